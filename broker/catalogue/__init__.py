@@ -1,0 +1,1 @@
+"""The union catalogue: ingest, cluster upkeep, local search and export."""

@@ -1,0 +1,1 @@
+"""Asks many targets at once: fan-out, ranking, facets and batch look-up."""

@@ -1,0 +1,1 @@
+"""Copies result sets into the store: planning, checkpoints and splitting."""

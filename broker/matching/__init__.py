@@ -1,0 +1,1 @@
+"""Keys, verdicts on pairs, clustering and the merged record. No I/O."""

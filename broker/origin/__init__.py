@@ -1,0 +1,1 @@
+"""Live sessions on trio: Z39.50 and SRU behind one small interface."""

@@ -1,0 +1,98 @@
+"""What searching and harvesting need of a target, whichever protocol it speaks."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+
+from zbroker.errors import Diagnostic
+from zbroker.profiles.model import Profile
+from zbroker.records.raw import RawRecord
+
+if TYPE_CHECKING:
+    from zbroker.protocol.resources import ResourceReport
+    from zbroker.query.tree import Query
+
+
+class Entry(NamedTuple):
+    """One position of a result set: a record, or the surrogate diagnostic that stands for it."""
+
+    position: int
+    record: RawRecord | None
+    diagnostic: Diagnostic | None = None
+    database: str = ""
+
+
+#: Why a page ended: the Present status of section 3.2.3.1.10.
+PageStatus = Literal["success", "access-control", "too-big", "stopped-by-origin", "stopped-by-target"]
+Deliver = Callable[[Sequence[Entry]], Awaitable[None]]
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    """The answer to one request for records. It may be shorter than was asked, or empty."""
+
+    #: Empty when the entries went to `deliver`.
+    entries: Sequence[Entry]
+    #: Entries that arrived: counted, never taken from the target's word.
+    count: int
+    status: PageStatus
+
+
+@dataclass(frozen=True, slots=True)
+class ResourceNotice:
+    """A resource report from a target, or its question whether to go on."""
+
+    target: str
+    #: Tells associations apart: each counts its cost from nothing.
+    association: int
+    report: ResourceReport | None
+    #: The operation that it concerns ("init", "search", "present", ...); None for the whole association.
+    operation: str | None = None
+    #: Tells the operations of one association apart.
+    reference: bytes | None = None
+    #: How many records that operation asked for.
+    records_asked: int = 0
+    #: Whether the target waits for the policy's answer.
+    response_required: bool = False
+
+
+#: Sees every report, those in Resource-report and Close responses too. Returns whether the operation may go on.
+ResourcePolicy = Callable[[ResourceNotice], bool]
+
+
+class Hits(Protocol):
+    """A result set at the target."""
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def whole(self) -> bool:
+        """False if the target said that it found only a subset."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What a user should know: diagnostics beside a success, or a hint on zero hits."""
+
+    async def fetch(
+        self, start: int, count: int, *, deliver: Deliver | None = None, element_set: str | None = None
+    ) -> Page:
+        """One request for records from position `start`. `deliver` gets whole entries, segment by segment."""
+
+
+class Connection(Protocol):
+    """An open line to one target. After a TargetError other than DiagnosticError or UnsupportedError it is dead."""
+
+    @property
+    def profile(self) -> Profile: ...
+
+    @property
+    def concurrent(self) -> bool:
+        """Whether fetches may overlap."""
+
+    async def search(self, query: Query | str) -> Hits: ...
+
+    async def settle(self) -> None:
+        """Have the policy told what the association has cost so far, if the target can say."""

@@ -1,0 +1,1 @@
+"""Z39.50 without I/O: schemas, framing, messages, state tables and reassembly."""

@@ -1,0 +1,1 @@
+"""Serves records over Z39.50."""

@@ -1,0 +1,1 @@
+"""The values of Z39.50 services."""

@@ -1,0 +1,1 @@
+"""The zbroker command: a thin front on the library."""

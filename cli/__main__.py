@@ -1,0 +1,3 @@
+from zbroker.cli.main import main
+
+main()

@@ -1,0 +1,5 @@
+"""The clusters commands."""
+
+import typer
+
+app = typer.Typer(name="clusters")

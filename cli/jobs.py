@@ -1,0 +1,5 @@
+"""The jobs commands."""
+
+import typer
+
+app = typer.Typer(name="jobs")

@@ -1,0 +1,5 @@
+"""The search command."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The store commands."""
+
+import typer
+
+app = typer.Typer(name="store")

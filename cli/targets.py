@@ -1,0 +1,5 @@
+"""The targets commands."""
+
+import typer
+
+app = typer.Typer(name="targets")

@@ -1,0 +1,1 @@
+"""Job files, schedules and workers."""

@@ -1,0 +1,1 @@
+"""What the tests stand on: small records, real servers, and the command line."""
