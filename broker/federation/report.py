@@ -1,0 +1,49 @@
+"""How one target's part in a search, a scan, a look-up or a harvest went."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Literal
+
+from zbroker.errors import Error
+
+#: "running" is seen only while the work goes on.
+Status = Literal["running", "complete", "partial", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetReport:
+    """`complete`: everything asked for arrived. `partial`: `error` says what is missing. `failed`: nothing usable."""
+
+    name: str
+    status: Status
+    #: The target's own count. None, never zero, if it gave none.
+    hits: int | None = None
+    fetched: int = 0
+    #: Why something is missing, with the number of any diagnostic.
+    error: str | None = None
+    #: Where the target is, or where it went wrong: "waiting", "connect", "tls", "init", "search", "present", ...
+    stage: str | None = None
+    #: The exception behind `error`, if there was one.
+    cause: Error | None = field(default=None, compare=False, repr=False)
+    #: What a user should know, although nothing is missing because of it.
+    notes: tuple[str, ...] = ()
+    #: In major units, where the target reports it.
+    cost: Decimal | None = None
+    currency: str | None = None
+    seconds: float = field(default=0.0, compare=False)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "status": self.status,
+            "hits": self.hits,
+            "fetched": self.fetched,
+            "error": self.error,
+            "stage": self.stage,
+            "notes": list(self.notes),
+            "cost": None if self.cost is None else float(self.cost),
+            "currency": self.currency,
+            "seconds": round(self.seconds, 3),
+        }
