@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 from zbroker.errors import ConfigError
 from zbroker.profiles.address import Endpoint, parse_address
+from zbroker.profiles.encodings import encoding_name
+
+SruVersion = Literal["1.1", "1.2", "2.0"]
+#: Where a profile's settings came from, the strongest evidence first.
+Evidence = Literal["probe", "operator", "user report", "other clients", "one source"]
+
+_POSITIVE = (
+    "page_size", "max_page_size", "result_cap", "requests_per_second",
+    "connect_timeout", "init_timeout", "operation_timeout",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
     """How to reach one database and talk to it. Each field is a key of the TOML form."""
 
-    address: str
-    #: The source's name in reports and in the store. By default, the address.
+    #: Kept in its normal form. A user and password in it move to their own fields. An SRU key stays: show `name`.
+    address: str = field(repr=False)
+    #: The source's name in reports and in the store. By default, the address without its secrets.
     name: str = ""
     title: str = ""
+    #: The server family or other profile that supplied the settings which this one's file leaves out.
+    extends: str | None = None
 
     user: str | None = None
     group: str | None = None
@@ -34,14 +49,28 @@ class Profile:
     #: The format that really arrives, where a target labels its records wrongly.
     record_format: str | None = None
     element_set: str = "F"
+    #: The element set to ask for when a record is too large to be sent at all (diagnostic 17).
+    smaller_element_set: str | None = None
     encoding: str | None = None
     query_encoding: str | None = None
     negotiate_charset: bool = False
 
     #: A query field's attributes ("1=4 4=6") or SRU index ("dc.title"). An empty string: not searchable.
     attributes: Mapping[str, str] = field(default_factory=dict, hash=False)
+    #: The ISBN index keeps hyphens, so a number must be sought with them too.
+    isbn_hyphens: bool = False
+    #: The ISBN index keeps what follows the number, so only a truncated search finds it.
+    isbn_truncation: bool = False
+    #: The target ignores the fields of a query: drop the records that do not satisfy it.
+    filter_locally: bool = False
+    #: Words in the titles of the stand-ins that the target sends for records that it may not share.
+    stub_titles: tuple[str, ...] = ()
 
     version: Literal[2, 3] = 3
+    #: By default, whichever the target answers in.
+    sru_version: SruVersion | None = None
+    #: Init options by name. False: never proposed or used. True: used although the target does not grant it.
+    options: Mapping[str, bool] = field(default_factory=dict, hash=False)
     piggyback: bool = False
     concurrent: bool = True
     segmentation: Literal[0, 1, 2] = 2
@@ -57,11 +86,40 @@ class Profile:
     init_timeout: float = 15
     operation_timeout: float = 60
 
-    def __post_init__(self) -> None:
-        if not self.name:
-            object.__setattr__(self, "name", str(self.endpoint))
+    evidence: Evidence | None = None
+    #: The date of that evidence: a year, a month or a day.
+    date: str | None = None
+    #: Whether the settings were tried against the live target.
+    verified: bool = False
+    notes: str = ""
 
-    @property
+    def __post_init__(self) -> None:
+        for key, value in self._implied_by(parse_address(self.address)).items():
+            object.__setattr__(self, key, value)
+        for key in _POSITIVE:
+            if (value := getattr(self, key)) is not None and (value <= 0 or math.isnan(value)):
+                raise ConfigError(f"{key} must be greater than 0")
+        for encoding in filter(None, (self.encoding, self.query_encoding)):
+            encoding_name(encoding)
+        if not self.syntax:
+            raise ConfigError('syntax must name a record syntax, such as "marc21"')
+
+    def _implied_by(self, endpoint: Endpoint) -> dict[str, object]:
+        """The settings that an address carries. Those that the profile states win."""
+        parameters = dict(endpoint.parameters)
+        version, schema = parameters.pop("version", None), parameters.pop("recordSchema", None)
+        endpoint = replace(endpoint, parameters=tuple(pair for pair in endpoint.parameters if pair[0] in parameters))
+        return {
+            "address": endpoint.address(),
+            "name": self.name or str(endpoint),
+            "user": self.user or endpoint.user,
+            "password": endpoint.password if self.password is None else self.password,
+            "sru_version": self.sru_version or (version if version in ("1.1", "1.2", "2.0") else None),
+            "syntax": schema if schema and self.syntax == Profile.syntax else self.syntax,
+            "page_size": min(self.page_size, self.max_page_size) if self.max_page_size > 0 else self.page_size,
+        }
+
+    @cached_property
     def endpoint(self) -> Endpoint:
         return parse_address(self.address)
 
