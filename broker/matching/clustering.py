@@ -1,0 +1,171 @@
+"""From pair verdicts to clusters.
+
+The clusters are a function of the set of records and of the manual decisions, never of their order. `cluster` does
+the whole job in memory; a store gets the same result by keeping signatures and matches, and calling `partition` on the
+connected components that a change touches.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from zbroker.matching.matcher import Matcher
+from zbroker.records.description import Description
+
+K = TypeVar("K", bound=Hashable)
+
+#: A key held by more distinct descriptions than this tells nothing, and yields no candidates. That bounds the pairs
+#: judged for each record, while leaving room for every library of a large union to describe one book its own way.
+CROWD = 200
+
+
+class Signature(NamedTuple):
+    """How a record meets others: those with its digest are its twins, those with one of its keys are candidates."""
+
+    digest: int
+    keys: tuple[str, ...]
+
+
+def signature(description: Description, matcher: Matcher) -> Signature | None:
+    """None for a record that only a manual decision can merge: not bibliographic, or too bare to match its own twin."""
+    if description.kind != "bibliographic" or matcher.judge(description, description).outcome != "match":
+        return None
+    return Signature(description.digest, tuple(dict.fromkeys(matcher.keys(description))))
+
+
+def candidates(signatures: Iterable[Signature]) -> set[tuple[int, int]]:
+    """The pairs of digests, lower first, that share a key which is not crowded. Give each signature once."""
+    holders: defaultdict[str, list[int]] = defaultdict(list)
+    for digest, keys in signatures:
+        for key in keys:
+            holders[key].append(digest)
+    blocks = {tuple(sorted(digests)) for digests in holders.values() if 1 < len(digests) <= CROWD}
+    return {pair for block in blocks for pair in combinations(block, 2)}
+
+
+def cluster(
+    descriptions: Mapping[K, Description],
+    matcher: Matcher,
+    *,
+    together: Iterable[tuple[K, K]] = (),
+    apart: Iterable[tuple[K, K]] = (),
+) -> list[list[K]]:
+    """Group the records that describe one publication. Clusters and their members keep the order given."""
+    distinct = {description.digest: description for description in descriptions.values()}
+    signatures = {digest: found for digest, each in distinct.items() if (found := signature(each, matcher))}
+    matches = {}
+    for one, other in candidates(signatures.values()):
+        verdict = matcher.judge(distinct[one], distinct[other])
+        if verdict.outcome == "match":
+            matches[one, other] = verdict.score
+    return partition(
+        {record: each.digest if each.digest in signatures else None for record, each in descriptions.items()},
+        matches,
+        lambda one, other: matcher.judge(distinct[one], distinct[other]).outcome == "conflict",
+        together=together,
+        apart=apart,
+    )
+
+
+def partition(
+    digests: Mapping[K, int | None],
+    matches: Mapping[tuple[int, int], float],
+    conflict: Callable[[int, int], bool],
+    *,
+    together: Iterable[tuple[K, K]] = (),
+    apart: Iterable[tuple[K, K]] = (),
+) -> list[list[K]]:
+    """Cluster records, given each one's digest (None if it has no signature) and the scores of matching digests.
+
+    Manual merges come first, then twins, then matches from the strongest down. No step joins two groups that hold a
+    pair set `apart`, and no automatic step joins two that hold a pair in `conflict`. Records named in decisions must
+    be sortable; a decision that names an absent record is ignored.
+    """
+    merges, splits = (_present(decisions, digests) for decisions in (together, apart))
+    groups = _Groups(digests, decided={record for pair in merges + splits for record in pair})
+    scores = {(min(pair), max(pair)): score for pair, score in matches.items()}
+
+    def clash(one: int, other: int) -> bool:
+        pair = (one, other) if one < other else (other, one)
+        return one != other and pair not in scores and conflict(*pair)
+
+    for one, other in splits:
+        groups.of(one).shun(groups.of(other))
+    for one, other in merges:
+        groups.of(one).join(groups.of(other), lambda *_: False)
+    for twins in groups.holding.values():
+        for first, second in combinations(twins, 2):
+            first.join(second, clash)
+    for low, high in sorted(scores, key=lambda pair: (-scores[pair], pair)):
+        for first, second in groups.pairs(low, high):
+            first.join(second, clash)
+
+    clusters: defaultdict[_Group, list[K]] = defaultdict(list)
+    for record in digests:
+        clusters[groups.of(record).root()].append(record)
+    return list(clusters.values())
+
+
+def _present(decisions: Iterable[tuple[K, K]], records: Mapping[K, object]) -> list[tuple[K, K]]:
+    pairs: list[Any] = [pair for pair in decisions if pair[0] in records and pair[1] in records]
+    return sorted((min(pair), max(pair)) for pair in pairs)
+
+
+@dataclass(eq=False, slots=True)
+class _Group:
+    """A node of a union-find forest. A root knows its tree's digests, and the groups that it must never join."""
+
+    digests: list[int]
+    parent: "_Group | None" = None
+    shunned: "set[_Group]" = field(default_factory=set)
+
+    def root(self) -> "_Group":
+        group = self
+        while group.parent:
+            group = group.parent
+        return group
+
+    def shun(self, other: "_Group") -> None:
+        self.shunned.add(other)
+        other.shunned.add(self)
+
+    def join(self, other: "_Group", clash: Callable[[int, int], bool]) -> None:
+        large, small = self.root(), other.root()
+        if large is small or small in large.shunned:
+            return
+        if any(clash(one, another) for one in large.digests for another in small.digests):
+            large.shun(small)
+            return
+        if len(large.digests) < len(small.digests):
+            large, small = small, large
+        small.parent = large
+        large.digests += small.digests
+        for group in list(small.shunned):
+            large.shun(group.root())
+
+
+class _Groups(Generic[K]):
+    """Where records start: twins share one group, except that a record named in a decision has its own."""
+
+    def __init__(self, digests: Mapping[K, int | None], decided: set[Any]) -> None:
+        self.holding: defaultdict[int, list[_Group]] = defaultdict(list)
+        self._homes: dict[K, _Group] = {}
+        for record, digest in digests.items():
+            if digest is None:
+                self._homes[record] = _Group([])
+            elif record not in decided:
+                if digest not in self.holding:
+                    self.holding[digest].append(_Group([digest]))
+                self._homes[record] = self.holding[digest][0]
+        for record in sorted(decided):
+            if (digest := digests[record]) is not None:
+                self._homes[record] = _Group([digest])
+                self.holding[digest].append(self._homes[record])
+
+    def of(self, record: K) -> _Group:
+        return self._homes[record]
+
+    def pairs(self, one: int, other: int) -> Iterator[tuple[_Group, _Group]]:
+        return ((first, second) for first in self.holding[one] for second in self.holding[other])

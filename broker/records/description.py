@@ -1,0 +1,251 @@
+"""What a record says of a publication, whatever its syntax: for showing, sorting, indexing and matching."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from hashlib import blake2b
+from typing import NamedTuple, TypeVar, cast
+
+from zbroker.records.description_fields import Fields, lazy, subfields
+from zbroker.records.folding import fold
+from zbroker.records.identifiers import normal_isbn, normal_issn, normal_lccn, normal_oclc
+from zbroker.records.raw import RawRecord
+from zbroker.records.reading import Reading, as_marc21, read
+
+T = TypeVar("T")
+
+MAIN_ENTRY = ("100", "110", "111")
+NAMES = (*MAIN_ENTRY, "700", "710", "711")
+SUBJECTS = ("600", "610", "611", "630", "650", "651", "653", "655")
+_TITLES = ("245", "246", "130", "240", "740", "490", "440")
+_HEADINGS = ("100", "110", "111", "130", "148", "150", "151", "155")
+#: Fields that tell one publication from another. With the leader, 008 and OCLC numbers they make the digest.
+_IDENTIFYING = (
+    *("007", "010", "020", "022", "024", "027", "028", "034", "086", "088", *NAMES, *_TITLES, "250", "254", "255"),
+    *("260", "264", "300", "338", "347", "362", "500", "502", "505", "511", "533", "538", "773"),
+    *("880-100", "880-110", "880-245", "880-260", "880-264", "880-700"),
+)
+#: The fields that a description reads.
+TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "005", "008", "035", "041", "520"))
+
+_FORMATS = {
+    "a": "book", "t": "book", "c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "recording",
+    "j": "recording", "k": "image", "m": "computer file", "o": "kit", "p": "mixed materials", "r": "object",
+}  # fmt: skip
+_TEXT_FORMATS = {"a": "article", "b": "article", "s": "serial", "i": "serial"}
+
+_YEAR = re.compile(r"(?<![0-9])(?:1[4-9]|20)[0-9]{2}(?![0-9])")
+_NON_SORTING = re.compile("[\x88\x98][^\x89\x9c]*[\x89\x9c]|<<[^>]*>>")
+_MARKS = re.compile("[\x88\x89\x98\x9c]|<<|>>")
+_FINAL_STOP = re.compile(r"(?<=[^\W\d_]{2}|.[\d)\]])(?<!\b[JS]r)(?<!\b(?:Inc|Ltd|etc))(?<!\bCo)\.$")
+_title_parts = subfields("abknp")
+_name_parts = subfields("abcqD")  # $D: the forename, in Swiss and German catalogues
+_subject_parts = subfields("abcdtvxyz")
+
+
+class SearchText(NamedTuple):
+    """Folded words for a full-text index, original scripts included."""
+
+    title: str
+    author: str
+    subject: str
+    publisher: str
+    notes: str
+
+
+def describe(raw: RawRecord) -> "Description":
+    """Describe any record. One that cannot be read has the kind "unreadable" and nothing else."""
+    return Description(as_marc21(read(raw, TAGS)))
+
+
+class Description:
+    """A MARC 21 reading's facts, each worked out when first asked for.
+
+    Descriptions are equal when they say the same of the publication. Control numbers, dates of cataloguing, subjects
+    and summaries do not count, so a matcher must not judge by them.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self.kind: str = reading.kind
+        self.leader = reading.leader
+        self.fields = Fields(reading.fields)
+        self.problems = reading.problems
+        self.undecodable = reading.undecodable
+        self._views: dict[object, object] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Description) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return self.digest
+
+    def __repr__(self) -> str:
+        return f"<Description {self.title!r} {self.author!r} {self.year}>"
+
+    def view(self, build: "Callable[[Description], T]") -> T:
+        """`build(self)`, called once: where a matcher keeps what it derives."""
+        if build not in self._views:
+            self._views[build] = build(self)
+        return cast(T, self._views[build])
+
+    @lazy
+    def digest(self) -> int:
+        """Equality as a signed 64-bit number, the same in every process."""
+        fields = self.fields
+        parts = [tag + fields[tag] for tag in _IDENTIFYING if tag in fields]
+        parts += (self.kind, self.leader[6:8], fields["008"][6:38], self.language or "", *self.oclc_numbers)
+        content = "\x1d".join(parts).encode(errors="surrogatepass")
+        return int.from_bytes(blake2b(content, digest_size=8).digest(), signed=True)
+
+    @lazy
+    def title(self) -> str:
+        """Title, subtitle and part. An authority record gives its heading."""
+        if self.kind == "authority":
+            return _tidy(_subject_parts(self.fields.joined(*_HEADINGS)))
+        titles = self.fields.each("245", "880-245", "130", "240", "246")
+        return _tidy(_title_parts(titles[0]), " : ") if titles else ""
+
+    @lazy
+    def sort_title(self) -> str:
+        """The folded title without its initial article."""
+        field = self.fields["245"]
+        title = " ".join(_title_parts(field))
+        return fold(without_article(title, field[1:2]) if title else self.title)
+
+    @lazy
+    def authors(self) -> tuple[str, ...]:
+        """Persons, bodies and meetings, the main entry first."""
+        return _distinct(_tidy(_name_parts(field), ", ") for field in self.fields.each(*NAMES))
+
+    @lazy
+    def author(self) -> str | None:
+        """The main entry, or else the first added entry."""
+        names = self.fields.each(*NAMES)
+        return (_tidy(_name_parts(names[0]), ", ") or None) if names else None
+
+    @lazy
+    def imprint(self) -> str:
+        """The text of the 260, or of the 264 for publication, or of any other 264."""
+        if "264" not in self.fields:
+            return self.fields["260"]
+        statements = self.fields.each("264")
+        return next((each for each in statements if each[1:2] == "1"), self.fields["260"] or statements[0])
+
+    @lazy
+    def publisher(self) -> str | None:
+        return _tidy(subfields("b")(self.imprint)[:1]) or None
+
+    @lazy
+    def year(self) -> int | None:
+        """The year of publication, or the first of several."""
+        coded = self.fields["008"][7:11]
+        if not _YEAR.fullmatch(coded):
+            found = _YEAR.search(" ".join(subfields("c")(f"{self.imprint}\x1e{self.fields['264']}")))
+            return int(found[0]) if found else None
+        return int(coded)
+
+    @lazy
+    def language(self) -> str | None:
+        """A MARC language code."""
+        for code in (self.fields["008"][35:38], self.fields.text("041", "a")[:3]):
+            if len(code) == 3 and code.isalpha() and code != "und":
+                return code.lower()
+        return None
+
+    @lazy
+    def format(self) -> str:
+        """Book, serial, article, score, map, recording, video and so on; the kind, if not bibliographic."""
+        if self.kind != "bibliographic":
+            return self.kind
+        material = _FORMATS.get(self.leader[6:7], "book")
+        return _TEXT_FORMATS.get(self.leader[7:8], material) if material == "book" else material
+
+    @lazy
+    def subjects(self) -> tuple[str, ...]:
+        """Headings with their subdivisions, as "Whales -- Fiction"."""
+        return _distinct(
+            " -- ".join(filter(None, (_tidy([part]) for part in _subject_parts(field))))
+            for field in self.fields.each(*SUBJECTS)
+        )
+
+    @lazy
+    def isbns(self) -> tuple[str, ...]:
+        """In their 13-digit form. Like the other numbers, without cancelled ones ($z) and those of linked items."""
+        return self._numbers("020", "a", normal_isbn)
+
+    @lazy
+    def searchable_isbns(self) -> tuple[str, ...]:
+        """With the cancelled and invalid ones, which people copy from books all the same."""
+        return self._numbers("020", "az", normal_isbn)
+
+    @lazy
+    def issns(self) -> tuple[str, ...]:
+        return self._numbers("022", "a", normal_issn)
+
+    @lazy
+    def lccns(self) -> tuple[str, ...]:
+        return self._numbers("010", "a", normal_lccn)
+
+    @lazy
+    def oclc_numbers(self) -> tuple[str, ...]:
+        return self._numbers("035", "a", normal_oclc)
+
+    @lazy
+    def modified(self) -> datetime | None:
+        """The 005. It names no time zone, and is taken as UTC."""
+        stamp = self.fields["005"].strip()[:14].ljust(14, "0")
+        try:
+            return datetime.fromisoformat(f"{stamp[:8]}T{stamp[8:]}").replace(tzinfo=UTC)
+        except ValueError:
+            return None
+
+    @lazy
+    def fullness(self) -> int:
+        """How many describing fields there are."""
+        return sum(text.count("\x1e") + 1 for text in self.fields.values())
+
+    @lazy
+    def search_text(self) -> SearchText:
+        return SearchText._make([fold(" ".join(find(self.fields.joined(*tags)))) for tags, find in _INDEXES])
+
+    def _numbers(self, tag: str, codes: str, normal: Callable[[str], str | None]) -> tuple[str, ...]:
+        return _distinct(map(normal, self.fields.parts(tag, codes))) if tag in self.fields else ()
+
+
+_INDEXES = [
+    ((*tags, *(f"880-{tag}" for tag in tags[:linked])), subfields(codes))
+    for tags, linked, codes in (
+        (_TITLES, 2, "abknp"),
+        (NAMES, 5, "abcqD"),
+        (SUBJECTS, 0, "abcdtvxyz"),
+        (("260", "264"), 2, "b"),
+        (("505", "520", "511"), 0, "art"),
+    )
+]
+
+
+def without_article(title: str, nonfiling: str) -> str:
+    """`title` without the article that non-sorting marks enclose, or that its nonfiling indicator counts."""
+    if "\x98" in title or "\x88" in title or "<<" in title:
+        return _NON_SORTING.sub("", title)
+    if "1" <= nonfiling <= "9":
+        count = int(nonfiling)
+        # The count is often wrong, and takes an accent for a character: cut only where a word ends.
+        for end in (count, count - 1):
+            if 0 < end < len(title) and not title[end - 1].isalnum():
+                return title[end:]
+    return title
+
+
+def _distinct(texts: Iterable[str | None]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, texts)))
+
+
+def _tidy(parts: Iterable[str], separator: str = " ") -> str:
+    """Subfields as one phrase without its closing punctuation. `separator` joins those that bring none of their own."""
+    text = ""
+    for part in filter(None, map(str.strip, parts)):
+        if text:
+            text += separator if text[-1].isalnum() and part[0] not in "(:;=" else " "
+        text += part
+    return _FINAL_STOP.sub("", _MARKS.sub("", text).rstrip(" /:;=,،؛"))

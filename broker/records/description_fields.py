@@ -1,0 +1,60 @@
+"""Quick access to a reading's MARC 21 fields, for describing and matching."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+_LINKED_TAG = re.compile("\x1f6([0-9]{3})")
+
+
+class lazy(Generic[T]):
+    """`functools.cached_property` without the lock that it takes before Python 3.12, which costs more than most
+    of the values."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute = compute
+        self._name = compute.__name__
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._name] = self._compute(instance)
+        return value
+
+
+@cache
+def subfields(codes: str) -> Callable[[str], list[str]]:
+    """A function from the text of one or more fields to the values of their subfields with these codes."""
+    return re.compile(f"\x1f[{codes}]([^\x1f\x1e]*)").findall
+
+
+class Fields(dict[str, str]):
+    """Text by tag. Repeated fields are joined by U+001E, an absent one is "", and the 880 for a 245 is "880-245"."""
+
+    def __init__(self, fields: Iterable[tuple[str, str]]) -> None:
+        for tag, text in fields:
+            if tag == "880" and (linked := _LINKED_TAG.search(text)):
+                tag = f"880-{linked[1]}"
+            self[tag] = f"{self[tag]}\x1e{text}" if tag in self else text
+
+    def __missing__(self, tag: str) -> str:
+        return ""
+
+    def joined(self, *tags: str) -> str:
+        return "\x1e".join([self[tag] for tag in tags if tag in self])
+
+    def each(self, *tags: str) -> list[str]:
+        """The fields with these tags, one by one."""
+        text = self.joined(*tags)
+        return text.split("\x1e") if text else []
+
+    def parts(self, tag: str, codes: str) -> list[str]:
+        return subfields(codes)(self[tag]) if tag in self else []
+
+    def text(self, tag: str, codes: str) -> str:
+        """These subfields of every field with this tag, as one string."""
+        return " ".join(subfields(codes)(self[tag])) if tag in self else ""

@@ -1,0 +1,65 @@
+"""Text reduced to words that compare equal whatever their case, accents and punctuation."""
+
+import re
+import unicodedata
+
+#: Letters that Unicode does not decompose, as they are written where they are not available.
+_SPELLINGS = {
+    "æ": "ae", "œ": "oe", "ø": "o", "đ": "d", "ð": "d", "þ": "th", "ł": "l", "ı": "i", "ħ": "h", "ŋ": "ng", "ə": "e",
+    "ى": "ي", "ی": "ي", "ک": "ك", "ة": "ه", "ٱ": "ا", "ך": "כ", "ם": "מ", "ן": "נ", "ף": "פ", "ץ": "צ",
+    "♭": " flat ", "♯": " sharp ",
+}  # fmt: skip
+#: Marks inside a word: apostrophes, ayn, alif, soft and hard signs, tatweel, geresh, and UNIMARC's non-sorting marks.
+_SILENT = "'`´‘’ʹʺʻʼʽʾʿـ׳״\x88\x89\x98\x9c"
+#: Cataloguers' brackets also fall inside words: "Mo[z]art".
+_SILENT_ASCII = b"'`[]"
+_ELISION = re.compile(r"['’](?:(?<=\b[ld].)|(?<=\b(?:qu|un).)|(?<=\ball.)|(?<=\b(?:de|da|ne|su)ll.))", re.IGNORECASE)
+_ASCII = bytes(ord(chr(code).lower()) if code < 128 and chr(code).isalnum() else 32 for code in range(256))
+
+
+def _is_accent(character: str) -> bool:
+    """Vowel signs from Devanagari to Khmer are part of the spelling; other combining marks are optional."""
+    return unicodedata.category(character)[0] == "M" and not "\u0900" <= character < "\u1800"
+
+
+def _fold_character(character: str) -> str:
+    category = unicodedata.category(character)
+    if character in _SILENT or character in "[]" or category == "Cf" or _is_accent(character):
+        return ""
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    if category == "Nd":
+        return str(unicodedata.digit(character))
+    if category[0] not in "LMN":
+        return " "
+    if "\u3040" <= character < "\u3100" or unicodedata.name(character, "").startswith("CJK"):
+        return f" {unicodedata.normalize('NFKC', character)} "  # written without spaces: each character is a word
+    if "\uac00" <= character < "\ud7a4":
+        return character
+    plain = unicodedata.normalize("NFKD", character.casefold())
+    return character if plain == character else "".join(map(_fold_character, plain))
+
+
+class _Table(dict[int, str]):
+    """A table for `str.translate` that works out each character when first met."""
+
+    def __missing__(self, code: int) -> str:
+        folded = self[code] = _fold_character(chr(code))
+        return folded
+
+
+_TABLE = _Table()
+
+
+def words(text: str) -> list[str]:
+    """The words of `text` in lower case, without accents, romanisation marks or punctuation."""
+    if "'" in text or "’" in text:
+        text = _ELISION.sub(" ", text)
+    if text.isascii():
+        return text.encode().translate(_ASCII, _SILENT_ASCII).decode().split()
+    return unicodedata.normalize("NFC", text).translate(_TABLE).split()
+
+
+def fold(text: str) -> str:
+    """The words of `text`, joined by single spaces: "L'Œuvre de Dvořák" gives "l oeuvre de dvorak"."""
+    return " ".join(words(text))
