@@ -1,0 +1,149 @@
+"""ISBNs, ISSNs and LCCNs as people type them and spreadsheets mangle them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal, NamedTuple
+
+from zbroker.records.identifiers import isbn_is_valid, issn_is_valid, normal_isbn, normal_issn, normal_lccn
+
+Kind = Literal["isbn", "issn", "lccn"]
+KINDS: tuple[Kind, ...] = ("isbn", "issn", "lccn")
+
+_NAMES: dict[Kind, re.Pattern[str]] = {
+    "isbn": re.compile(r"(?<![a-z])(?:[ep]?isbns?|i\.s\.b\.n|ean(?![a-z]))(?:[-_ ]?1[03](?![\d-]))?", re.IGNORECASE),
+    "issn": re.compile(r"(?<![a-z])[ep]?issns?(?:-l\b)?", re.IGNORECASE),
+    "lccn": re.compile(r"(?<![a-z])(?:lccns?|(?:lc|library of congress) control (?:no|number))", re.IGNORECASE),
+}
+_QUALIFIER = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?E\+?(\d\d?)", re.IGNORECASE)
+_FORMATTED = re.compile(r"(\d{1,3}(?:[,.']\d{3}){2,}|\d+)(?:[.,]0{1,2})?")
+_ROUNDED_ISBN = re.compile(r"97[89]\d{3}0{7}")
+_NUMBER = re.compile(
+    r"(?<![\d-])(?:97[89](?:[-. ]{0,3}\d){10}|(?:\d[-. ]?){9}[\dX]|^\d{4} \d{3}[\dX]$|\d[\d-]+[\dX])(?!-?\d)",
+    re.IGNORECASE,
+)
+_ISSN = re.compile(r"\d{4}[- ]\d{3}[\dX]", re.IGNORECASE)
+_LCCN = re.compile(r"([a-z]{1,3} *)?((?:\d\d|20\d\d)-\d{1,6}|\d{8}|20\d{8})(?: */.*)?")
+_LONGEST_CELL = 2000
+ROUNDED = "a spreadsheet rounded this number and lost its last digits: format the column as text and enter it again"
+
+
+class Number(NamedTuple):
+    kind: Kind | None
+    #: In its normal form. None if there is no usable number: `remark` says why.
+    value: str | None
+    remark: str = ""
+
+
+def kind_named(text: str) -> Kind | None:
+    """The kind of number that a heading or a label speaks of, if it is just one."""
+    named = [kind for kind, name in _NAMES.items() if name.search(text)]
+    return named[0] if len(named) == 1 else None
+
+
+def read_numbers(cell: str, kind: Kind | None = None, *, usual: Kind | None = None) -> list[Number]:
+    """The numbers in a cell; if it has none, the reason.
+
+    `kind` is what the cell must hold, unless it carries a label. `usual` is what the cells around it hold, and
+    settles bare digits, which may pass for more than one kind.
+    """
+    text = _tidy(cell[:_LONGEST_CELL])
+    kind = kind_named(text) or kind
+    for name in _NAMES.values():
+        text = name.sub(" ", text)
+    text = text.strip(" :#.=\"'")
+    outside = _QUALIFIER.sub(" ", text).strip()
+    text = _as_typed(outside if _longest(outside) >= min(10, _longest(text)) else text)
+    if _SCIENTIFIC.fullmatch(text) or _ROUNDED_ISBN.fullmatch(text):
+        return [Number(kind or usual or "isbn", None, ROUNDED)]
+    if (prefixed := _LCCN.fullmatch(text.lower())) and prefixed[1] and kind in (None, "lccn"):
+        return [Number("lccn", normal_lccn(text))]
+    # Beside an ISBN, a shorter number is a price or a span of years.
+    shortest = 10 if _longest(text) >= 10 else 7
+    tokens = [token for token in _NUMBER.findall(text) if len(token) >= shortest]
+    return [_read(token, kind, usual) for token in tokens or [text]]
+
+
+def _longest(text: str) -> int:
+    return max(map(len, _NUMBER.findall(text)), default=0)
+
+
+def _tidy(text: str) -> str:
+    """`text` with ASCII digits, dashes and spaces, and without invisible marks."""
+
+    def plain(character: str) -> str:
+        category = unicodedata.category(character)
+        if category == "Nd":
+            return str(unicodedata.digit(character))
+        return "-" if category == "Pd" or character == "−" else "" if category == "Cf" else character
+
+    if not text.isascii():
+        text = re.sub(r"(?<=[\d-])[Хх×](?!\w)", "X", "".join(map(plain, unicodedata.normalize("NFKC", text))))
+    return " ".join(text.split())
+
+
+def _as_typed(text: str) -> str:
+    """Undo a spreadsheet's number formats, where they have lost no digit."""
+    if formatted := _FORMATTED.fullmatch(text):
+        return re.sub(r"\D", "", formatted[1])
+    if (scientific := _SCIENTIFIC.fullmatch(text)) and len(scientific[2] or "") >= int(scientific[3]):
+        return (scientific[1] + (scientific[2] or ""))[: int(scientific[3]) + 1]
+    return text
+
+
+def _read(token: str, kind: Kind | None, usual: Kind | None) -> Number:
+    if kind is None:
+        kind = "issn" if _ISSN.fullmatch(token) else usual if token.isdigit() and len(token) <= 10 else None
+    for number in _readings(token, kind):
+        if number.value and kind in (None, number.kind):
+            return number
+    digits = re.sub(r"[-. ]", "", token).upper()
+    if re.fullmatch(r"\d+X?", digits):
+        if len(digits) in (10, 13) and kind in (None, "isbn"):
+            wrong_start = len(digits) == 13 and not digits.startswith(("978", "979"))
+            return Number("isbn", None, "an ISBN-13 begins 978 or 979" if wrong_start else "wrong ISBN check digit")
+        if len(digits) == 8 and kind in (None, "issn"):
+            return Number("issn", None, "wrong ISSN check digit")
+    return Number(kind, None, f"not an {kind.upper() if kind else 'ISBN, ISSN or LCCN'}")
+
+
+def _readings(token: str, kind: Kind | None) -> Iterator[Number]:
+    """What `token` could be, likeliest first."""
+    digits = re.sub(r"[-. ]", "", token).upper()
+    if not re.fullmatch(r"\d{3,}X?", digits) or not digits.strip("0"):
+        return
+    if len(digits) in (10, 13) and isbn_is_valid(digits):
+        yield Number("isbn", normal_isbn(digits))
+    if len(digits) == 8 and (token.isalnum() or _ISSN.fullmatch(token)) and issn_is_valid(digits):
+        yield Number("issn", normal_issn(digits))
+    restored = "leading zeros restored"
+    if 7 <= len(digits) <= 9 and (token.isalnum() or len(digits) == 9) and isbn_is_valid(digits.zfill(10)):
+        yield Number("isbn", normal_isbn(digits.zfill(10)), restored)
+    if (lccn := _LCCN.fullmatch(token)) and not _dated_ahead(lccn[2]):
+        yield Number("lccn", normal_lccn(token))
+    if token.isdigit() and 5 <= len(digits) <= 7:
+        if issn_is_valid(digits.zfill(8)) and kind == "issn":
+            yield Number("issn", normal_issn(digits.zfill(8)), restored)
+        if kind == "lccn":
+            yield Number("lccn", digits.zfill(8), restored)
+
+
+def _dated_ahead(lccn: str) -> bool:
+    """Since 2001 an LCCN begins with its year. This tells most mistyped French ISBNs from one."""
+    return bool(re.match(r"\d{4}-|\d{10}", lccn)) and int(lccn[:4]) > date.today().year + 1
+
+
+def hyphenations(isbn: str) -> list[str]:
+    """Every way to hyphenate an ISBN. The group is known from its first digits; the publisher's length is not."""
+    prefix, body, check = isbn[:-10], isbn[-10:-1], isbn[-1]
+    if prefix == "979":
+        group = 1 if body.startswith("8") else 2
+    else:
+        ends = (("6", 1), ("65", 3), ("7", 2), ("8", 1), ("95", 2), ("99", 3), ("999", 4))
+        group = next((length for end, length in ends if body < end), 5)
+    cuts = range(group + 1, len(body))
+    return ["-".join(filter(None, (prefix, body[:group], body[group:cut], body[cut:], check))) for cut in cuts]
