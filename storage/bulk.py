@@ -1,0 +1,108 @@
+"""Many rows in one statement.
+
+sqlite3 lets go of the GIL for each row that it reads or writes, and must then wait for any busy thread to hand it back.
+A single statement is faster by itself, and lets SQLite work on one core while Python works on another.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
+
+T = TypeVar("T")
+_SQLITE_VARIABLES = 32_766
+
+
+def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch
+
+
+def among(column: sa.ColumnElement[Any], values: Iterable[int] | Iterable[str]) -> sa.ColumnElement[bool]:
+    """`column IN values`, with any number of values in one parameter."""
+    return _Among(column, sa.bindparam(None, list(values), type_=_List()))
+
+
+def insert(
+    connection: sa.Connection, table: sa.Table, rows: Sequence[Sequence[Any]], columns: Sequence[str] | None = None
+) -> None:
+    """Insert rows that give a value for each of `columns`, or for every column of the table in its order."""
+    if not rows:
+        return
+    names = columns or table.columns.keys()
+    quote = connection.dialect.identifier_preparer.quote
+    target = f"{quote(table.name)} ({', '.join(map(quote, names))})"
+    values = list(chain.from_iterable(rows))
+    width = len(names)
+    for position, name in enumerate(names):
+        kind = table.columns[name].type
+        convert = kind.dialect_impl(connection.dialect).bind_processor(connection.dialect)
+        if convert and not isinstance(kind, sa.LargeBinary):
+            values[position::width] = map(convert, values[position::width])
+    if connection.dialect.name == "postgresql":
+        with connection.connection.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:  # type: ignore[attr-defined]
+            for start in range(0, len(values), width):
+                copy.write_row(values[start : start + width])
+        return
+    row = f"({','.join('?' * width)})"
+    step = _SQLITE_VARIABLES // width * width
+    for start in range(0, len(values), step):
+        part = tuple(values[start : start + step])
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES {','.join([row] * (len(part) // width))}", part)
+
+
+def fetch(connection: sa.Connection, query: sa.Select[Any]) -> Sequence[Sequence[Any]]:
+    """All the rows of a query for integers, text and bytes, in no particular order. Booleans may come as 0 and 1."""
+    if connection.dialect.name == "postgresql":
+        return connection.execute(query).all()
+    columns = list(query.subquery().columns)
+    binary = [position for position, column in enumerate(columns) if isinstance(column.type, sa.LargeBinary)]
+    cells = (sa.func.hex(column) if position in binary else column for position, column in enumerate(columns))
+    packed = connection.execute(sa.select(sa.func.json_group_array(sa.func.json_array(*cells)))).scalar_one()
+    rows: list[list[Any]] = json.loads(packed)
+    for position in binary:
+        for row in rows:
+            row[position] = bytes.fromhex(row[position])
+    return rows
+
+
+def fetch_ids(connection: sa.Connection, query: sa.Select[Any]) -> list[int]:
+    """The values of a query for one integer column, in no particular order."""
+    [column] = query.subquery().columns
+    if connection.dialect.name == "postgresql":
+        return connection.scalar(sa.select(sa.func.array_agg(column))) or []
+    ids: list[int] = json.loads(connection.execute(sa.select(sa.func.json_group_array(column))).scalar_one())
+    return ids
+
+
+def next_id(connection: sa.Connection, table: sa.Table) -> int:
+    """The first unused id. Writers take turns, so it and all above it are ours until the transaction ends."""
+    return (connection.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
+
+
+class _List(sa.TypeDecorator[Any]):
+    impl = sa.types.NullType
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> Any:
+        return value if dialect.name == "postgresql" else json.dumps(value)
+
+
+class _Among(FunctionElement[bool]):
+    inherit_cache = True
+
+
+@compiles(_Among)
+def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, values = (compiler.process(clause, **options) for clause in element.clauses)
+    if compiler.dialect.name == "postgresql":
+        return f"({column} = ANY({values}))"
+    return f"({column} IN (SELECT value FROM json_each({values})))"

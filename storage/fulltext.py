@@ -1,0 +1,67 @@
+"""The full-text index over `entries`: FTS5 on SQLite, GIN on PostgreSQL.
+
+The words are folded before they get here, so neither database's own parser or locale has a say. The index knows
+which column of which row holds a word, but not where: phrases are confirmed against the text of the rows that it finds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from zbroker.storage.tables.entries import WORD_COLUMNS, entries
+
+#: The names of the index and its parts start with this.
+INDEX = "entries_index"
+
+
+class Word(NamedTuple):
+    text: str
+    prefix: bool = False
+
+
+def create_index(connection: sa.Connection) -> None:
+    for statement in _postgresql_ddl() if connection.dialect.name == "postgresql" else _sqlite_ddl():
+        connection.exec_driver_sql(statement)
+
+
+def holding(connection: sa.Connection, words: Sequence[Word], columns: Sequence[str]) -> sa.Select[Any]:
+    """A query for the ids of the records that have every one of `words` in one or another of `columns`."""
+    if connection.dialect.name == "postgresql":
+        tests = (sa.or_(*(_has_lexeme(column, word) for column in columns)) for word in words)
+        return sa.select(entries.c.record_id).where(*tests)
+    phrases = ('"' + word.text.replace('"', '""') + '"' + "*" * word.prefix for word in words)
+    index = sa.table(INDEX, sa.column("rowid"), sa.column(INDEX))
+    expression = f"{{{' '.join(columns)}}}: ({' AND '.join(phrases)})"
+    return sa.select(index.c.rowid).where(index.c[INDEX].op("MATCH")(expression))
+
+
+def _has_lexeme(column: str, word: Word) -> sa.ColumnElement[bool]:
+    from sqlalchemy.dialects.postgresql import TSQUERY
+
+    lexeme = "'" + word.text.replace("\\", "\\\\").replace("'", "''") + "'" + ":*" * word.prefix
+    return sa.literal_column(_lexemes(column)).bool_op("@@")(sa.cast(lexeme, TSQUERY))
+
+
+def _lexemes(column: str) -> str:
+    return f"array_to_tsvector(string_to_array({column}, ' '))"
+
+
+def _postgresql_ddl() -> list[str]:
+    return [f"CREATE INDEX {INDEX} ON entries USING gin ({', '.join(map(_lexemes, WORD_COLUMNS))})"]
+
+
+def _sqlite_ddl() -> list[str]:
+    """Rows of `entries` are inserted and deleted, never updated."""
+    columns = ", ".join(WORD_COLUMNS)
+    new, old = (", ".join(f"{row}.{name}" for name in ("record_id", *WORD_COLUMNS)) for row in ("new", "old"))
+    return [
+        f"CREATE VIRTUAL TABLE {INDEX} USING fts5({columns}, content=entries, content_rowid=record_id,"
+        " tokenize=\"ascii tokenchars '_'\", detail=column, columnsize=0)",
+        f"CREATE TRIGGER {INDEX}_insert AFTER INSERT ON entries BEGIN"
+        f" INSERT INTO {INDEX} (rowid, {columns}) VALUES ({new}); END",
+        f"CREATE TRIGGER {INDEX}_delete AFTER DELETE ON entries BEGIN"
+        f" INSERT INTO {INDEX} ({INDEX}, rowid, {columns}) VALUES ('delete', {old}); END",
+    ]

@@ -1,0 +1,149 @@
+"""A store in one SQLite file."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from zbroker.errors import StoreBusyError, StoreError
+
+#: Seconds to wait for another writer, which may be rebuilding a large catalogue.
+WRITER_PATIENCE = 900.0
+_READER_PATIENCE = 30.0
+#: SQLite cannot be interrupted while it waits, so a writer waits in short turns and Ctrl-C still works.
+_TURN = 0.25
+_WRITER_PRAGMAS = (
+    "page_size = 8192",
+    "synchronous = FULL",
+    "foreign_keys = ON",
+    "secure_delete = OFF",
+    "cache_size = -98304",  # KiB: room for the match keys of a million records
+    "wal_autocheckpoint = 8192",
+    "journal_size_limit = 134217728",
+)
+_ADVICE = {
+    sqlite3.SQLITE_NOTADB: "it is not a zbroker store; name another file with --store",
+    sqlite3.SQLITE_FULL: "the disk is full; free some space and run the command again",
+    sqlite3.SQLITE_IOERR: "disk I/O error; check that the disk is not full, and run the command again",
+    sqlite3.SQLITE_READONLY: "it is read-only; check the permissions of the file and its folder",
+    sqlite3.SQLITE_CANTOPEN: "it cannot be opened; check the permissions of the file and its folder",
+    sqlite3.SQLITE_CORRUPT: "the file is damaged; restore it from a backup",
+    sqlite3.SQLITE_BUSY: "another process is keeping it busy; try again when that has finished",
+}
+
+
+class SQLite:
+    driver_error: type[Exception] = sqlite3.Error
+
+    def __init__(self, path: Path, *, create: bool) -> None:
+        if path.is_dir():
+            raise StoreError(f"{path} is a folder; a store is a file, such as {path / 'zbroker.db'}")
+        if not create and not path.exists():
+            raise StoreError(f"there is no store at {path}; name one with --store, or make one with import or harvest")
+        if not path.parent.is_dir():
+            raise StoreError(f"cannot create the store {path}: there is no folder {path.parent}")
+        self._path = path.resolve()
+        if self._is_frozen():
+            self.reader = sa.create_engine("sqlite://", creator=self._connect_reader, poolclass=sa.NullPool)
+        else:
+            self.reader = sa.create_engine(
+                "sqlite://", creator=self._connect_reader, poolclass=sa.QueuePool, max_overflow=-1, pool_use_lifo=True
+            )
+        # One connection does all the writing, so that its page cache stays warm.
+        self.writer = sa.create_engine("sqlite://", creator=self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
+
+    def begin_read(self, connection: sa.Connection) -> None:
+        connection.exec_driver_sql("BEGIN")
+
+    def begin_write(self, connection: sa.Connection) -> None:
+        _patiently(connection, "BEGIN IMMEDIATE")
+
+    def prepare_new(self) -> None:
+        with self.writer.connect() as connection:
+            _patiently(connection, "PRAGMA journal_mode = WAL")
+
+    def tables(self, connection: sa.Connection) -> set[str]:
+        return set(connection.exec_driver_sql("SELECT name FROM sqlite_master").scalars())
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[bool]:
+        """An exclusive transaction on an empty database is a portable lock that dies with its process."""
+        folder = Path(f"{self._path}-locks")
+        try:
+            folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise StoreError(f"cannot write beside the store, in {folder.parent}: {error.strerror}") from error
+        file = folder / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
+        with closing(sqlite3.connect(file, timeout=0, isolation_level=None, check_same_thread=False)) as holder:
+            try:
+                holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+                won = True
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY:
+                    raise
+                won = False
+            yield won
+
+    def explain(self, error: BaseException, store: str) -> StoreError:
+        kind = StoreBusyError if _code(error) == sqlite3.SQLITE_BUSY else StoreError
+        return kind(f"cannot use the store {store}: {_ADVICE.get(_code(error), error)}")
+
+    def close(self) -> None:
+        self.reader.dispose()
+        self.writer.dispose()
+
+    def _is_frozen(self) -> bool:
+        """Whether the file must be read without the side files of WAL, which we could not make or remove."""
+        if not self._path.exists() or Path(f"{self._path}-wal").exists():
+            return False
+        return not os.access(self._path.parent, os.W_OK) or not self._path.stat().st_mode & 0o222
+
+    def _connect_reader(self) -> sqlite3.Connection:
+        return self._connect("?immutable=1" if self._is_frozen() else "", _READER_PATIENCE, "query_only = ON")
+
+    def _connect_writer(self) -> sqlite3.Connection:
+        if self._path.exists() and not os.access(self._path, os.W_OK):
+            raise StoreError(f"cannot use the store {self._path}: {_ADVICE[sqlite3.SQLITE_READONLY]}")
+        connection = self._connect("", _READER_PATIENCE, *_WRITER_PRAGMAS)
+        connection.execute(f"PRAGMA busy_timeout = {_TURN * 1000:.0f}")
+        return connection
+
+    def _connect(self, options: str, timeout: float, *pragmas: str) -> sqlite3.Connection:
+        # Few statements are cached, because a bulk insert compiles to megabytes.
+        connection = sqlite3.connect(
+            self._path.as_uri() + options,
+            uri=True,
+            timeout=timeout,
+            isolation_level=None,
+            check_same_thread=False,
+            cached_statements=8,
+        )
+        try:
+            connection.executescript("".join(f"PRAGMA {pragma};" for pragma in pragmas))
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+
+def _patiently(connection: sa.Connection, statement: str) -> None:
+    deadline = time.monotonic() + WRITER_PATIENCE
+    while True:
+        try:
+            connection.exec_driver_sql(statement).close()
+            return
+        except sa.exc.OperationalError as error:
+            if _code(error.orig) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.005)
+
+
+def _code(error: BaseException | None) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF

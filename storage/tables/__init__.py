@@ -1,0 +1,1 @@
+"""The tables of a store. `schema.metadata` holds them all."""

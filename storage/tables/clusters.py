@@ -1,0 +1,57 @@
+"""Clusters, what a person decided about them, and what is derived from each live record to keep them up."""
+
+import sqlalchemy as sa
+
+from zbroker.storage.tables.base import Id, Moment, metadata
+
+# Rows are never removed, so an id is never given to anything else. `created` and `changed` are revisions of the store.
+clusters = sa.Table(
+    "clusters",
+    metadata,
+    sa.Column("id", Id, primary_key=True, autoincrement=False),
+    sa.Column("size", sa.Integer, nullable=False),
+    sa.Column("merged_into", Id),
+    sa.Column("created", sa.BigInteger, nullable=False),
+    sa.Column("changed", sa.BigInteger, nullable=False, index=True),
+)
+
+# One row for each live record. Derived tables have no foreign keys: checking them would slow every bulk load.
+members = sa.Table(
+    "members",
+    metadata,
+    sa.Column("record_id", Id, primary_key=True, autoincrement=False),
+    sa.Column("cluster_id", Id, nullable=False, index=True),
+    sa.Column("source_id", Id, nullable=False),
+    # Equal for records whose descriptions are equal.
+    sa.Column("fingerprint", sa.BigInteger, nullable=False),
+    # This record's rows of `match_keys`, packed, which saves that table a second index.
+    sa.Column("match_keys", sa.LargeBinary, nullable=False),
+    sa.Column("year", sa.Integer),
+    # yyyymmddhhmmss
+    sa.Column("modified", sa.BigInteger),
+)
+
+match_keys = sa.Table(
+    "match_keys",
+    metadata,
+    sa.Column("key", sa.BigInteger, primary_key=True),
+    sa.Column("record_id", Id, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# Keys that too many records share to mean anything.
+crowded_keys = sa.Table(
+    "crowded_keys",
+    metadata,
+    sa.Column("key", Id, primary_key=True, autoincrement=False),
+)
+
+# Two records belong together, or apart, whatever the matcher says. Each pair is stored in both directions.
+decisions = sa.Table(
+    "decisions",
+    metadata,
+    sa.Column("record_id", Id, sa.ForeignKey("records.id"), primary_key=True),
+    sa.Column("other_id", Id, sa.ForeignKey("records.id"), primary_key=True),
+    sa.Column("together", sa.Boolean, nullable=False),
+    sa.Column("decided_at", Moment, nullable=False),
+)
