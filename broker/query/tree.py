@@ -27,6 +27,11 @@ DATE_FIELDS = ("year", "modified")
 #: "all" matches every record.
 FIELDS = (*TEXT_FIELDS, *CODE_FIELDS, *DATE_FIELDS, "all")
 
+#: As numbered both in Bib-1 and in the proximity operator.
+RELATION_CODES = {"<": 1, "<=": 2, "=": 3, ">=": 4, ">": 5, "<>": 6}
+#: The known units of proximity that CQL has names for.
+PROXIMITY_UNITS = {"character": 1, "word": 2, "sentence": 3, "paragraph": 4, "element": 8}
+
 
 @dataclass(frozen=True, slots=True)
 class Clause:
@@ -96,7 +101,7 @@ class Proximity:
     right: Node
     distance: int = 1
     ordered: bool = True
-    #: How the real distance compares with `distance`: 1 <, 2 <=, 3 =, 4 >=, 5 >, 6 <>.
+    #: How the real distance compares with `distance`: one of `RELATION_CODES`.
     relation: int = 2
     #: 1 character, 2 word, 3 sentence, 4 paragraph, ...; or a code of the target's own if `private_unit`.
     unit: int = 2
