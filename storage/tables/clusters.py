@@ -22,8 +22,8 @@ members = sa.Table(
     sa.Column("record_id", Id, primary_key=True, autoincrement=False),
     sa.Column("cluster_id", Id, nullable=False, index=True),
     sa.Column("source_id", Id, nullable=False),
-    # Equal for records whose descriptions are equal.
-    sa.Column("fingerprint", sa.BigInteger, nullable=False),
+    # Equal for records whose descriptions are equal; null for one that only a decision can merge.
+    sa.Column("fingerprint", sa.BigInteger),
     # This record's rows of `match_keys`, packed, which saves that table a second index.
     sa.Column("match_keys", sa.LargeBinary, nullable=False),
     sa.Column("year", sa.Integer),

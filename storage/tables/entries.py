@@ -5,7 +5,7 @@ import sqlalchemy as sa
 from zbroker.storage.tables.base import Id, metadata
 
 #: Each holds folded words with one space between them.
-WORD_COLUMNS = ("title", "author", "subject", "publisher", "other", "codes")
+WORD_COLUMNS = ("title", "author", "subject", "publisher", "notes", "codes")
 
 entries = sa.Table(
     "entries",

@@ -1,0 +1,78 @@
+"""A cluster, as live searches and the store both give it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
+from zbroker.records.description import Description
+from zbroker.records.reading import Reading
+from zbroker.records.writers import to_pymarc
+
+if TYPE_CHECKING:
+    import pymarc
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The records that describe one edition in one format. What is derived from them is worked out when asked for."""
+
+    #: Lasting, for a cluster of a store.
+    id: int
+    records: tuple[Member, ...]
+    merge_rule: MergeRule = field(default_factory=DefaultMergeRule, compare=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<Cluster {self.id} {self.title!r} {self.sources}>"
+
+    @cached_property
+    def description(self) -> Description:
+        """That of the member which stands for the cluster."""
+        return self.merge_rule.base(self.records).description
+
+    @property
+    def title(self) -> str:
+        return self.description.title
+
+    @property
+    def author(self) -> str | None:
+        return self.description.author
+
+    @property
+    def year(self) -> int | None:
+        return self.description.year
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """Who holds it, each named once."""
+        return tuple(dict.fromkeys(member.source for member in self.records))
+
+    @property
+    def isbns(self) -> tuple[str, ...]:
+        """Those of every member, in their 13-digit form."""
+        return tuple(dict.fromkeys(isbn for member in self.records for isbn in member.description.isbns))
+
+    @property
+    def merged(self) -> Reading:
+        """The merged record's leader and fields."""
+        return self.merge_rule.merge(str(self.id), self.records)
+
+    @cached_property
+    def marc(self) -> pymarc.Record:
+        """The merged record."""
+        return to_pymarc(self.merged)
+
+    def as_json(self) -> dict[str, Any]:
+        description = self.description
+        return {
+            "id": self.id,
+            "title": self.title,
+            "author": self.author,
+            "year": self.year,
+            "publisher": description.publisher,
+            "language": description.language,
+            "format": description.format,
+            "records": [{"source": member.source, "id": member.id} for member in self.records],
+        }

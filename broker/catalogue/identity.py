@@ -1,0 +1,33 @@
+"""What a record is called within its source, and whether its bytes have changed."""
+
+import hashlib
+import re
+
+from zbroker.records.raw import RawRecord
+from zbroker.records.reading import local_id
+
+#: Ids are indexed, and PostgreSQL cannot index long values. No real 001 comes near this.
+_LONGEST_ID = 200
+_UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff]")
+#: hashlib lets go of the GIL for anything longer, and would wait behind any busy thread to get it back.
+_PIECE = 2047
+
+
+def record_id(raw: RawRecord) -> str:
+    """The record's 001, trimmed; without one, a hash of its bytes."""
+    found = _UNPRINTABLE.sub("\ufffd", local_id(raw) or "")
+    if len(found) > _LONGEST_ID:
+        return f"{found[:_LONGEST_ID]}~{_hash(found.encode())[:8].hex()}"
+    return found or f"sha256:{_hash(raw.data)[:12].hex()}"
+
+
+def digest(data: bytes) -> int:
+    """A signed 64-bit hash, the same in every process."""
+    return int.from_bytes(_hash(data)[:8], signed=True)
+
+
+def _hash(data: bytes) -> bytes:
+    state = hashlib.sha256(data[:_PIECE])
+    for start in range(_PIECE, len(data), _PIECE):
+        state.update(data[start : start + _PIECE])
+    return state.digest()
