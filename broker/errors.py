@@ -121,8 +121,10 @@ class UnsupportedError(TargetError):
 class DiagnosticError(TargetError):
     """The target refused a request. It may have given no diagnostic at all."""
 
-    def __init__(self, diagnostics: Sequence[Diagnostic], *, stage: str = "") -> None:
-        super().__init__("; ".join(map(str, diagnostics)) or "failed, and gave no diagnostic", stage=stage)
+    def __init__(
+        self, diagnostics: Sequence[Diagnostic], *, stage: str = "", otherwise: str = "failed, and gave no diagnostic"
+    ) -> None:
+        super().__init__("; ".join(map(str, diagnostics)) or otherwise, stage=stage)
         self.diagnostics = tuple(diagnostics)
 
     def has(self, *conditions: int) -> bool:

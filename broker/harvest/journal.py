@@ -1,0 +1,181 @@
+"""Records on their way into the store. Each batch commits together with the checkpoint that it led to."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+import trio
+
+from zbroker.catalogue.identity import digest
+from zbroker.catalogue.ingest import Batch, Ingest
+from zbroker.catalogue.sources import Arrival
+from zbroker.errors import StoreError
+from zbroker.harvest.plan import Plan
+from zbroker.harvest.report import TargetHarvest
+from zbroker.limits import MIB
+from zbroker.protocol.resources import ResourceReport
+from zbroker.records.raw import RawRecord
+from zbroker.storage.harvests import HarvestRows, Sighting, SkipRow
+from zbroker.storage.store import Store
+
+T = TypeVar("T")
+
+_COMMIT_SECONDS = 0.5
+#: Shared by all targets, so that memory grows neither with a harvest's size nor much with their number.
+_BUFFER_BYTES = 4 * MIB
+_LEAST_BUFFER_BYTES = MIB // 4
+#: What a record weighs in memory beyond its bytes.
+_OVERHEAD_BYTES = 500
+
+
+class Depot:
+    """The store and the threads that feed it, shared by all the targets of a harvest."""
+
+    def __init__(self, store: Store, ingest: Ingest, targets: int) -> None:
+        self.store, self.ingest = store, ingest
+        self.batch_bytes = max(_LEAST_BUFFER_BYTES, _BUFFER_BYTES // max(1, targets))
+        self.preparing, self.writing = trio.CapacityLimiter(1), trio.CapacityLimiter(1)
+
+    async def write(self, work: Callable[[sa.Connection], T]) -> T:
+        """Run `work` on a connection, in one transaction."""
+
+        def transaction() -> T:
+            with self.store.write() as connection:
+                return work(connection)
+
+        return await trio.to_thread.run_sync(transaction, limiter=self.writing)
+
+
+@dataclass
+class _Load:
+    """What arrived between two commits."""
+
+    records: list[RawRecord] = field(default_factory=list)
+    #: The sweep and position of each record.
+    places: list[tuple[int, int]] = field(default_factory=list)
+    skips: list[SkipRow] = field(default_factory=list)
+    #: Sweeps whose skips and repeats no longer hold.
+    forgotten: list[int] = field(default_factory=list)
+    size: int = 0
+    checkpoint: dict[str, Any] = field(default_factory=dict)
+    due: trio.Event = field(default_factory=trio.Event)
+    taken: trio.Event = field(default_factory=trio.Event)
+    committed: trio.Event = field(default_factory=trio.Event)
+
+
+class Journal:
+    """Callers change the plan in the same step as they `add`, so that any snapshot of the two agrees."""
+
+    def __init__(self, depot: Depot, harvest_id: int, arrival: Arrival, plan: Plan) -> None:
+        self.outcomes: Counter[str] = Counter()
+        self.skipped = 0
+        self.error: StoreError | None = None
+        self._depot, self._harvest_id, self._arrival, self._plan = depot, harvest_id, arrival, plan
+        self._load = _Load()
+        self._closed = False
+
+    def add(self, sweep: int, position: int, record: RawRecord) -> None:
+        load = self._load
+        load.records.append(record)
+        load.places.append((sweep, position))
+        load.size += len(record.data) + _OVERHEAD_BYTES
+
+    def skip(self, row: SkipRow) -> None:
+        self._load.skips.append(row)
+        self._load.size += _OVERHEAD_BYTES
+
+    def forget(self, sweep: int) -> None:
+        """Void a sweep's skips and repeats. Call it after a `flush`, before adding anything more to that sweep."""
+        self._load.forgotten.append(sweep)
+
+    async def room(self) -> None:
+        """Wait until the store has caught up far enough."""
+        while self._load.size >= self._depot.batch_bytes:
+            self._load.due.set()
+            await self._load.taken.wait()
+
+    async def flush(self) -> None:
+        self._load.due.set()
+        await self._load.committed.wait()
+
+    async def ask(self, question: Callable[[HarvestRows], T]) -> T:
+        """An answer from the store that takes account of all that has been added."""
+
+        def read() -> T:
+            with self._depot.store.read() as connection:
+                return question(HarvestRows(connection, self._harvest_id))
+
+        await self.flush()
+        return await trio.to_thread.run_sync(read)
+
+    def close(self) -> None:
+        self._closed = True
+        self._load.due.set()
+
+    async def run(self, run: RunLog, on_failure: Callable[[], None]) -> None:
+        """Commit until closed. One batch is described while the one before it is written."""
+        prepared, to_write = trio.open_memory_channel[tuple[_Load, Batch]](0)
+        try:
+            with trio.CancelScope(shield=True):
+                async with trio.open_nursery() as nursery:
+                    nursery.start_soon(self._prepare, prepared)
+                    async for load, batch in to_write:
+                        await self._commit(load, batch, run)
+        except* StoreError as failures:
+            assert isinstance(failures.exceptions[0], StoreError)
+            self.error = failures.exceptions[0]
+            on_failure()
+
+    async def _prepare(self, prepared: trio.MemorySendChannel[tuple[_Load, Batch]]) -> None:
+        with prepared:
+            last = False
+            while not last:
+                with trio.move_on_after(_COMMIT_SECONDS):
+                    await self._load.due.wait()
+                load, last = self._load, self._closed
+                if load.size or load.due.is_set() or last:
+                    self._load, load.checkpoint = _Load(), self._plan.as_json()
+                    load.taken.set()
+                    batch = await trio.to_thread.run_sync(
+                        self._depot.ingest.prepare, self._arrival, load.records, limiter=self._depot.preparing
+                    )
+                    await prepared.send((load, batch))
+
+    async def _commit(self, load: _Load, batch: Batch, run: RunLog) -> None:
+        report, resources = run.snapshot()
+
+        def write(connection: sa.Connection) -> tuple[Counter[str], int]:
+            rows = HarvestRows(connection, self._harvest_id)
+            stored = self._depot.ingest.apply(connection, batch)
+            if load.forgotten:
+                rows.forget_positions(load.forgotten)
+            seen = [Sighting(record.key, *place) for record, place in zip(stored, load.places, strict=True)]
+            rows.add_sightings(seen, lambda index: digest(load.records[index].data))
+            rows.add_skips(load.skips)
+            rows.save_checkpoint(load.checkpoint, load.checkpoint["last_sweep"])
+            outcomes = self.outcomes + Counter(record.outcome for record in stored)
+            save_run(rows, run.id, report.counting(outcomes), resources)
+            return outcomes, rows.count_skips()
+
+        self.outcomes, self.skipped = await self._depot.write(write)
+        load.committed.set()
+        run.on_commit()
+
+
+@dataclass(frozen=True)
+class RunLog:
+    """The run whose report is saved with each batch."""
+
+    id: int
+    #: The report so far, and the resource reports that have come since the last call.
+    snapshot: Callable[[], tuple[TargetHarvest, list[ResourceReport]]]
+    on_commit: Callable[[], None]
+
+
+def save_run(rows: HarvestRows, run_id: int, report: TargetHarvest, resources: list[ResourceReport]) -> None:
+    described = [(resource.format, str(resource), resource.raw) for resource in resources]
+    rows.update_run(run_id, report.as_json() | {"skips": []}, described)

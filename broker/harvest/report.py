@@ -1,0 +1,83 @@
+"""What a harvest brought in, and what it could not."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass, replace
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from zbroker.federation.report import Status, TargetReport
+
+if TYPE_CHECKING:
+    from zbroker.storage.harvests import SkipRow
+
+
+@dataclass(frozen=True, kw_only=True)
+class Skip:
+    """A position that gave no record."""
+
+    #: The search, in PQF, that the position belongs to.
+    query: str
+    position: int
+    #: The target's condition number, if it gave one.
+    diagnostic: int | None
+    reason: str
+
+    @classmethod
+    def from_row(cls, row: SkipRow) -> Skip:
+        return cls(query=row.query, position=row.position, diagnostic=row.diagnostic, reason=row.reason)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetHarvest(TargetReport):
+    """One run against one target. `fetched` counts the distinct records of this run: new, changed and unchanged."""
+
+    new: int = 0
+    changed: int = 0
+    unchanged: int = 0
+    deleted: int = 0
+    #: Positions that gave no record, in this run and in those that it carries on.
+    skipped: int = 0
+    #: The first thousand of them. `Catalogue.harvests` has them all.
+    skips: tuple[Skip, ...] = ()
+    #: Positions not yet asked for.
+    remaining: int = 0
+    #: Whether the run carried on from a checkpoint, and whether it leaves one.
+    resumed: bool = False
+    resumable: bool = False
+    #: YYYY-MM-DD, if only the records modified since that day were asked for.
+    since: str | None = None
+
+    def counting(self, outcomes: Counter[str]) -> TargetHarvest:
+        new, changed, unchanged = outcomes["new"], outcomes["changed"], outcomes["unchanged"]
+        return replace(self, new=new, changed=changed, unchanged=unchanged, fetched=new + changed + unchanged)
+
+    def as_json(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in TargetHarvest.__annotations__}
+        return super().as_json() | own | {"skips": [asdict(skip) for skip in self.skips]}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> TargetHarvest:
+        known = {name: value for name, value in saved.items() if name in cls.__dataclass_fields__}
+        known["cost"] = None if saved["cost"] is None else Decimal(str(saved["cost"]))
+        known["notes"] = tuple(saved["notes"])
+        known["skips"] = tuple(Skip(**skip) for skip in saved["skips"])
+        return cls(**known)
+
+
+@dataclass(frozen=True)
+class HarvestReport:
+    """A report for each target, in the order given."""
+
+    targets: tuple[TargetHarvest, ...]
+
+    @property
+    def status(self) -> Status:
+        statuses = {target.status for target in self.targets}
+        if "running" in statuses:
+            return "running"
+        return statuses.pop() if len(statuses) == 1 else "partial"
+
+    def as_json(self) -> dict[str, Any]:
+        return {"status": self.status, "targets": [target.as_json() for target in self.targets]}

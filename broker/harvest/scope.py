@@ -1,0 +1,68 @@
+"""Choosing the query: one that finds a whole database, or only what was modified since a day."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from zbroker.errors import DiagnosticError, TargetError, UnsupportedError
+from zbroker.harvest.site import Site
+from zbroker.query.parse import parse_query
+from zbroker.query.tree import Clause, Node, OpaqueQuery, all_of
+
+#: Targets differ in which index holds every record, so all are tried. The likeliest is last: its set is still there.
+_ALWAYS_MATCHES = ('@attr 1=1016 @attr 2=103 ""', '@attr 1=_ALLRECORDS @attr 2=103 ""', '@attr 1=12 @attr 2=103 ""')
+_SRU_EVERYTHING = ("cql.allRecords=1",)
+_ANY_ID = "id>=0"
+_ANY_YEAR = "year>=1000"
+_BEFORE_ANY_RECORD = "19000101"
+_ADVICE = "set all_query in the target's profile"
+
+
+class Everything(NamedTuple):
+    query: str
+    #: Why it may find less than everything.
+    doubt: str | None = None
+
+
+async def find_everything(site: Site) -> Everything:
+    if site.profile.all_query:
+        return Everything(site.profile.all_query)
+    proper = _SRU_EVERYTHING if site.profile.endpoint.protocol == "sru" else _ALWAYS_MATCHES
+    counts, refusal = await _count_each(site, proper)
+    if not any(counts.values()):
+        counts |= (await _count_each(site, (_ANY_YEAR, _ANY_ID)))[0]
+    if not counts:
+        raise TargetError(f"no query for every record was accepted ({refusal}); {_ADVICE}", stage="search")
+    largest = max(reversed(counts), key=counts.__getitem__)
+    if largest == _ANY_ID and counts[largest]:
+        site.note(f"the target has no search for every record, so {_ANY_ID} stood for it")
+    if largest == _ANY_YEAR and counts[largest]:
+        return Everything(largest, f"the target has no search for every record: those with no year are missed; {_ADVICE}")
+    return Everything(largest)
+
+
+async def _count_each(site: Site, queries: tuple[str, ...]) -> tuple[dict[str, int], str]:
+    counts, refusal = {}, ""
+    for query in queries:
+        try:
+            counts[query] = await site.count(parse_query(query))
+        except (DiagnosticError, UnsupportedError) as error:
+            refusal = error.reason
+    return counts, refusal
+
+
+def scoped(query: str, since: str | None) -> Node:
+    tree = parse_query(query)
+    assert not isinstance(tree, OpaqueQuery), "no query language writes one"
+    return all_of(tree, Clause("modified", ">=", since)) if since else tree
+
+
+async def knows_modification_dates(site: Site, query: str, since: str) -> bool:
+    """Whether a search by modification date works. Some targets take any attribute, and find nothing."""
+    try:
+        if await site.count(scoped(query, since)) or await site.count(scoped(query, _BEFORE_ANY_RECORD)):
+            return True
+    except (DiagnosticError, UnsupportedError) as error:
+        site.log.info("harvest.no_dates", error=str(error))
+        return False
+    return not await site.count(scoped(query, None))

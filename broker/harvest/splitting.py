@@ -1,0 +1,126 @@
+"""Cutting a query in two, where a target will not count or deliver all of its hits."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Awaitable, Callable
+
+from zbroker.errors import DiagnosticError, UnsupportedError
+from zbroker.harvest.plan import Cut, Part, narrowed, with_cut
+from zbroker.harvest.site import Site
+from zbroker.query.tree import Node
+from zbroker.records.description import describe
+from zbroker.records.raw import RawRecord
+from zbroker.records.reading import local_id
+
+Cuts = tuple[Cut, ...]
+#: Proposes a cut for a part that has these cuts already, given how many of its proposals have missed.
+Way = Callable[[Cuts, int], Awaitable[Cut | None]]
+
+_EARLIEST_YEAR = 1000
+_MOST_MISSES = 3
+_MOST_CUTS = 150
+_INITIALS = "sacptrmdbefihlognwuvjkyqzx"
+
+
+def looks_capped(count: int) -> bool:
+    """Whether a count is of the kind that administrators and programmers choose as a limit."""
+    decimal = count % 10 == 0 or count % 25 == 0 or set(str(count)) == {"9"}
+    return count >= 20 and (decimal or (count + count % 2).bit_count() == 1)
+
+
+class Splitter:
+    def __init__(self, site: Site, query: Node) -> None:
+        self._site, self._query = site, query
+        self._ways: list[Way] = [self._by_years, self._by_ids, self._by_id_prefix, self._by_one_year, self._by_initial]
+        self._proven: set[Way] = set()
+        self._booleans_work: bool | None = None
+        self._reach = self._count = 0
+
+    async def split(self, part: Part, reach: int | None) -> tuple[Part, Part] | None:
+        """Two parts, neither empty, that add up to `part`. Positions up to `reach` can be fetched."""
+        self._count, self._reach = part.count, min(part.count, reach or part.count)
+        cuts = part.cuts
+        for way in list(self._ways):
+            try:
+                cuts, halves = await self._try(way, cuts)
+            except (DiagnosticError, UnsupportedError) as refusal:
+                self._site.log.info("harvest.cut_refused", error=str(refusal))
+                if way not in self._proven:
+                    self._ways.remove(way)
+                continue
+            if halves:
+                self._proven.add(way)
+                self._site.patience.progressed()
+                return Part(*halves[0], upsets=part.upsets), Part(*halves[1], upsets=part.upsets)
+        return None
+
+    async def _try(self, way: Way, cuts: Cuts) -> tuple[Cuts, list[tuple[Cuts, int]]]:
+        """Cut until both sides have records. Also gives the cuts that narrowed the query and lost nothing."""
+        misses = 0
+        while misses < _MOST_MISSES and len(cuts) < _MOST_CUTS and (cut := await way(cuts, misses)):
+            sides = with_cut(cuts, cut.opposite()), with_cut(cuts, cut)
+            halves = [(side, await self._site.count(narrowed(self._query, side))) for side in sides]
+            counts = outside, inside = [count for _, count in halves]
+            if not await self._adds_up(cuts, cut, counts):
+                break
+            if outside and inside:
+                return cuts, halves
+            if way in (self._by_years, self._by_initial) or (inside and way == self._by_id_prefix):
+                cuts = sides[bool(inside)]
+            else:
+                misses += 1
+        return cuts, []
+
+    async def _adds_up(self, cuts: Cuts, cut: Cut, counts: list[int]) -> bool:
+        if sum(counts) < self._count or max(counts) > self._count:
+            # Either the cut is unsound or the catalogue has changed since the whole was counted.
+            self._count = await self._site.count(narrowed(self._query, cuts))
+            if sum(counts) < self._count or max(counts) > self._count:
+                return False
+        if sum(counts) == self._count:
+            return True
+        # More than the whole: its count was capped, unless the target makes light of Boolean operators.
+        if self._booleans_work is None:
+            self._booleans_work = not await self._site.count(narrowed(self._query, (cut, cut.opposite())))
+        return self._booleans_work
+
+    async def _by_years(self, cuts: Cuts, misses: int) -> Cut | None:
+        """Halve a range of years. An open range is entered from the present, where most records are."""
+        future = datetime.date.today().year + 2
+        bounds = [cut for cut in cuts if (cut.field, cut.test) == ("year", ">=")]
+        low = max((int(cut.value) for cut in bounds if cut.inside), default=None)
+        high = min((int(cut.value) for cut in bounds if not cut.inside), default=future)
+        if low is None:
+            year = max(_EARLIEST_YEAR, high - max(16, 2 * (future - high)))
+            return Cut("year", ">=", str(year)) if year < high else None
+        return Cut("year", ">=", str((low + high) // 2)) if high - low > 1 else None
+
+    async def _by_ids(self, cuts: Cuts, misses: int) -> Cut | None:
+        record = await self._sample(cuts, misses)
+        return Cut("id", ">=", pivot) if record and (pivot := local_id(record)) else None
+
+    async def _by_id_prefix(self, cuts: Cuts, misses: int) -> Cut | None:
+        prefixes = (cut.value for cut in cuts if (cut.field, cut.test, cut.inside) == ("id", "prefix", True))
+        length = max(map(len, prefixes), default=0) + 1
+        for attempt in range(misses, _MOST_MISSES):
+            record = await self._sample(cuts, attempt)
+            if record and len(identifier := local_id(record) or "") >= length:
+                return Cut("id", "prefix", identifier[:length])
+        return None
+
+    async def _by_one_year(self, cuts: Cuts, misses: int) -> Cut | None:
+        record = await self._sample(cuts, misses)
+        return Cut("year", "=", str(year)) if record and (year := describe(record).year) else None
+
+    async def _by_initial(self, cuts: Cuts, misses: int) -> Cut | None:
+        """The last resort, for records with neither year nor number: whether a title word begins with a letter."""
+        used = {cut.value for cut in cuts if cut.field == "title"}
+        return next((Cut("title", "prefix", letter) for letter in _INITIALS if letter not in used), None)
+
+    async def _sample(self, cuts: Cuts, misses: int) -> RawRecord | None:
+        """A record from the middle of the part, or as near to it as can be fetched, and nearer the start on a miss."""
+        middle = min(self._count // 2 + 1, self._reach * 9 // 10 + 1)
+        position = max(1, middle * (_MOST_MISSES - misses) // _MOST_MISSES)
+        entry = await self._site.peek(narrowed(self._query, cuts), position)
+        return entry.record if entry else None

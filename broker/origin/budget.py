@@ -1,0 +1,186 @@
+"""Spending within a budget: how many records may be asked for, and what to answer when a target asks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import trio
+
+from zbroker.errors import UsageError
+from zbroker.origin.interface import ResourceNotice, ResourcePolicy
+from zbroker.protocol.resources import Cost, ResourceReport
+
+_NOTHING = Decimal(0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The most that one search or harvest may use, over all of its targets, connections and reconnections."""
+
+    #: In major units. Where targets charge in different currencies, it holds for each currency.
+    max_cost: Decimal | float | None = None
+    max_records: int | None = None
+    #: In seconds.
+    max_time: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, limit in vars(self).items():
+            if limit is not None and not (math.isfinite(limit) and limit >= 0):
+                raise UsageError(f"{name} must be a number, zero or more, not {limit}")
+
+
+@dataclass
+class _Account:
+    """What one association has cost, counting the operations that we have agreed to."""
+
+    total: Decimal = _NOTHING
+    #: For targets that report on each operation and never add them up.
+    operations: dict[bytes | None, Decimal] = field(default_factory=dict)
+
+    def total_after(self, report: ResourceReport, reference: bytes | None) -> Decimal:
+        if stated := report.projected_association_cost or report.association_cost:
+            return max(self.total, stated.amount)
+        if report.operation_cost:
+            return self.total + report.operation_cost.amount - self.operations.get(reference, _NOTHING)
+        return self.total
+
+
+class Ledger:
+    """One target's spending, and the resource policy for its associations. `peers` draw on the same budget."""
+
+    def __init__(self, budget: Budget, policy: ResourcePolicy | None = None, peers: list[Ledger] | None = None) -> None:
+        self.budget = budget
+        #: Why nothing more may be asked for.
+        self.exhausted: str | None = None
+        self.reports: list[ResourceReport] = []
+        self.deadline = math.inf if budget.max_time is None else trio.current_time() + budget.max_time
+        self._policy = policy
+        self._peers = [] if peers is None else peers
+        self._peers.append(self)
+        self._max_cost = None if budget.max_cost is None else Decimal(str(budget.max_cost))
+        self._accounts: dict[int, _Account] = {}
+        self._currency: str | None = None
+        self._received = self._reserved = 0
+        self._asks_first = False
+        self._record_price = self._cheapest_page = _NOTHING
+        self._largest_page: float = math.inf
+
+    @property
+    def cost(self) -> Cost | None:
+        return Cost(self._spent(), self._currency) if self._accounts else None
+
+    @property
+    def counts_cost(self) -> bool:
+        return self._max_cost is not None
+
+    def __call__(self, notice: ResourceNotice) -> bool:
+        if notice.report:
+            self.reports.append(notice.report)
+        if self._policy and not self._policy(notice):
+            self.exhausted = "stopped by the resource policy"
+        self._asks_first |= notice.response_required
+        agreed = self.exhausted is None
+        if notice.report and (cost := _any_cost(notice.report)):
+            self._currency = cost.currency or self._currency
+            agreed = self._book(notice, notice.report) and agreed
+        return agreed
+
+    @contextmanager
+    def reserve(self, wanted: int) -> Iterator[int]:
+        """How many of `wanted` records may be asked for now.
+
+        Zero means that the budget is `exhausted`, or that its remainder is held by requests still under way.
+        """
+        allowed = self._allowance(wanted)
+        spent, received = self._spent(), self._received
+        self._reserved += allowed
+        try:
+            yield allowed
+        finally:
+            self._reserved -= allowed
+            paid, records = self._spent() - spent, self._received - received
+            if paid > 0 and records:
+                self._record_price = paid / records
+                self._cheapest_page = min(self._cheapest_page or paid, paid)
+
+    def received(self, records: int) -> None:
+        self._received += records
+
+    def _book(self, notice: ResourceNotice, report: ResourceReport) -> bool:
+        """Enter a report in its association's account, unless it is an estimate that we turn down."""
+        account = self._accounts.setdefault(notice.association, _Account())
+        total = account.total_after(report, notice.reference)
+        if notice.response_required and (self.exhausted or not self._affords(total - account.total)):
+            if report.association_cost:
+                account.total = max(account.total, report.association_cost.amount)
+            self._largest_page = notice.records_asked // 2
+            if not self._largest_page:
+                self.exhausted = self.exhausted or self._out_of_money()
+            return False
+        account.total = total
+        if report.operation_cost:
+            account.operations[notice.reference] = report.operation_cost.amount
+        return True
+
+    def _affords(self, amount: Decimal) -> bool:
+        # A target that asks first needs nothing set aside: its requests can still be turned down.
+        set_aside = sum(peer._promised() for peer in self._same_currency() if not peer._asks_first)
+        return self._max_cost is None or amount + set_aside <= self._money_left(self._max_cost)
+
+    def _allowance(self, wanted: int) -> int:
+        limits = [(self._records_left(), f"the budget of {self.budget.max_records} records is spent")]
+        if self._max_cost is not None:
+            limits.append((self._records_affordable(self._max_cost), self._out_of_money()))
+        if trio.current_time() >= self.deadline:
+            self.run_out_of_time()
+        most, reason = min(limits)
+        if most < 1 and not any(peer._reserved for peer in self._peers):
+            self.exhausted = self.exhausted or reason
+        return 0 if self.exhausted else int(max(0, min(wanted, most)))
+
+    def run_out_of_time(self) -> None:
+        self.exhausted = self.exhausted or f"the budget of {self.budget.max_time:g} seconds is spent"
+
+    def _records_left(self) -> float:
+        if self.budget.max_records is None:
+            return math.inf
+        return self.budget.max_records - sum(peer._received + peer._reserved for peer in self._peers)
+
+    def _records_affordable(self, max_cost: Decimal) -> float:
+        left = self._money_left(max_cost) - sum(peer._promised() for peer in self._same_currency())
+        if left < self._cheapest_page or (self._spent() and left <= 0):
+            return 0
+        if not self._record_price:
+            # The price is learnt from one record. Pages then double for as long as nothing is charged.
+            return min(self._largest_page, max(1, self._received) - self._reserved)
+        # Half of what is left at a time: a fee for each request makes small pages dearer than the last price says.
+        return min(self._largest_page, 1 + int((left - self._cheapest_page) / self._record_price / 2))
+
+    def _spent(self) -> Decimal:
+        return sum((account.total for account in self._accounts.values()), _NOTHING)
+
+    def _promised(self) -> Decimal:
+        return self._reserved * self._record_price
+
+    def _same_currency(self) -> list[Ledger]:
+        return [peer for peer in self._peers if None in (peer._currency, self._currency) or peer._currency == self._currency]
+
+    def _money_left(self, max_cost: Decimal) -> Decimal:
+        return max_cost - sum(peer._spent() for peer in self._same_currency())
+
+    def _out_of_money(self) -> str:
+        return f"the budget of {self._max_cost} {self._currency or 'in cost'} is spent"
+
+
+def open_ledgers(count: int, budget: Budget | None, policy: ResourcePolicy | None) -> list[Ledger]:
+    """A ledger for each of `count` targets, all drawing on one budget."""
+    peers: list[Ledger] = []
+    return [Ledger(budget or Budget(), policy, peers) for _ in range(count)]
+
+
+def _any_cost(report: ResourceReport) -> Cost | None:
+    return report.projected_association_cost or report.association_cost or report.operation_cost
