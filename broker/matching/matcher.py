@@ -1,28 +1,105 @@
 """Whether two descriptions are of one edition in one format."""
 
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 
-from zbroker.matching.verdict import Evidence, Verdict
-from zbroker.records.description import Description
+from zbroker.matching.keys import keys
+from zbroker.matching.rules import RULES
+from zbroker.matching.signals import MISSING
+from zbroker.matching.titles import is_generic, title_proper
+from zbroker.matching.verdict import Evidence, Outcome, Verdict
+from zbroker.matching.wording import standard
+from zbroker.records.description import NAMES, Description
+from zbroker.records.description_fields import lazy
 
 __all__ = ["DefaultMatcher", "Evidence", "Matcher", "Verdict"]
 
+#: The weight of a distinctive title and two more elements, or of a title and an identifier.
+MATCH = 10
+DOUBTFUL = 8
+
 
 class Matcher(Protocol):
+    """What a matcher of your own must do."""
+
     def keys(self, description: Description) -> Iterable[str]:
-        """Only records that share a key are judged."""
+        """Short strings. Only records that share one are judged."""
 
     def judge(self, one: Description, other: Description, /) -> Verdict:
-        """The same verdict in either order."""
+        """The same verdict in either order. A description that does not match itself is never merged."""
 
 
 class DefaultMatcher:
-    """Title, year, author and format must all be equal."""
+    """A cataloguer's rules: any conflict keeps two records apart, and otherwise their agreements must add up."""
+
+    #: Changes whenever keys or verdicts do, so that a store knows to rebuild.
+    version = "default-1"
 
     def keys(self, description: Description) -> Iterable[str]:
-        return [f"{description.sort_title[:60]} {description.year}"]
+        return keys(description)
 
     def judge(self, one: Description, other: Description, /) -> Verdict:
-        same = all(getattr(one, name) == getattr(other, name) for name in ("sort_title", "year", "author", "format"))
-        return Verdict("match" if same and one.title and (one.author or one.year) else "unproven")
+        outcome, score = _weigh(one, other)
+        return Verdict(outcome, score, _Explanation(one, other))
+
+
+def _weigh(one: Description, other: Description) -> tuple[Outcome, int]:
+    if one.kind != "bibliographic" or other.kind != "bibliographic":
+        return "conflict", 0
+    if one.digest == other.digest:
+        return ("unproven", 0) if _is_stub(one) else ("match", 100)
+    score, identified = 0, False
+    for _, read, compare in RULES:
+        signal = compare(one.view(read), other.view(read))
+        if signal is MISSING:
+            continue
+        if signal.finding == "conflict" or (signal.objects and not identified):
+            return "conflict", 0
+        score += signal.weight
+        identified = identified or signal.identifies
+    return "match" if score >= MATCH else "doubtful" if score >= DOUBTFUL else "unproven", score
+
+
+def _is_stub(description: Description) -> bool:
+    """Whether a record says so little that its twin may be of something else."""
+    fields = description.fields
+    if description.oclc_numbers or any(tag in fields for tag in ("010", "020", "022", "024", "028", "086")):
+        return False
+    named = any(tag in fields for tag in NAMES) or "\x1fc" in fields["245"]
+    details = named + sum(tag in fields for tag in ("260", "264", "300", "250", "362", "490", "773"))
+    if details != 1:
+        return details == 0
+    return is_generic(standard(title_proper(fields["245"])))
+
+
+class _Explanation(Sequence[Evidence]):
+    """The evidence for a verdict, gathered only if someone looks."""
+
+    def __init__(self, one: Description, other: Description) -> None:
+        self._pair = one, other
+
+    def __len__(self) -> int:
+        return len(self._evidence)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._evidence[index]
+
+    @lazy
+    def _evidence(self) -> list[Evidence]:
+        one, other = self._pair
+        if one.kind != "bibliographic" or other.kind != "bibliographic":
+            return [Evidence("kind", one.kind, other.kind, "conflict", 0, "only bibliographic records merge")]
+        found, identified = [], False
+        for field, read, compare in RULES:
+            ours, theirs = one.view(read), other.view(read)
+            signal = compare(ours, theirs)
+            identified = identified or signal.identifies
+            finding = "conflict" if signal.objects and not identified else signal.finding
+            shown = _show(ours), _show(theirs)
+            if any(shown) or signal is not MISSING:
+                found.append(Evidence(field, *shown, finding, signal.weight, signal.reason))
+        return found
+
+
+def _show(value: object) -> str:
+    return ", ".join(sorted(value)) if isinstance(value, frozenset) else str(value or "")

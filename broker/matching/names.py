@@ -1,0 +1,158 @@
+"""Who is responsible: authors, bodies, editors, translators and performers."""
+
+import re
+from typing import NamedTuple
+
+from zbroker.matching.signals import MISSING, Signal, agrees, differs, objection, similar
+from zbroker.matching.wording import absent, alike, standard, vocabulary
+from zbroker.records.description import NAMES, Description
+from zbroker.records.description_fields import lazy, subfields
+
+_PARTICLES = vocabulary("ibn bin abd abu abi ben da dos ter ten sir jr mrs")
+#: What a statement of responsibility says besides names.
+_ROLES = vocabulary(
+    "edited editor editors ed eds translated translation tr trans compiled comp prepared written illustrated"
+    " illustrations introduction introd notes foreword preface selected arranged revised others author authors directed"
+    " director produced producer screenplay music text new herausgegeben hrsg bearbeitet bearb ubersetzt ubers aus"
+    " regie drehbuch film traduit traduction trad cura talif conductor cond dir direction piano violin violoncello"
+    " cello soprano alto tenor bass baritone mezzo organ flute guitar vocals orchestra orchester orchestre symphony"
+    " philharmonic chorus choir chor quartet ensemble performed read narrated narrator cast starring"
+)
+_FILLER = vocabulary("inc ltd co corp company corporation")
+_BIRTH = re.compile(r"\s*(?:b\. )?([0-9]{4})(?:-|\.?$)")
+
+
+class Name(NamedTuple):
+    """A person's surname and forenames, or all the words of a body's name."""
+
+    personal: bool
+    words: tuple[str, ...]
+    forenames: tuple[str, ...] = ()
+    born: int = 0
+
+
+def surname(field: str) -> list[str]:
+    found = standard(" ".join(subfields("a")(field)[:1]).partition(",")[0])
+    return [word for word in found if word not in _PARTICLES and len(word) > 1] or found
+
+
+def _name(tag: str, field: str) -> Name:
+    if not tag.endswith("00"):
+        found = standard(" ".join(subfields("abn" if tag.endswith("11") else "ab")(field)))
+        return Name(False, tuple(word for word in found if word not in _FILLER))
+    forenames = standard(" ".join(subfields("aD")(field.replace("\x1fD", ",\x1fD"))).partition(",")[2])
+    born = _BIRTH.match(" ".join(subfields("d")(field)))
+    return Name(True, tuple(surname(field)), tuple(forenames), int(born[1]) if born else 0)
+
+
+class Names:
+    def __init__(self, description: Description) -> None:
+        self._fields = fields = description.fields
+        self.performed = description.format in ("recording", "video")
+        mains, added = (
+            [name for tag in tags for field in fields.each(tag)[:30] if (name := _name(tag, field)).words]
+            for tags in ((*NAMES[:3], "880-100", "880-110"), NAMES[3:])
+        )
+        self.mains, self.added, self.all = mains, added, mains + added
+
+    def __str__(self) -> str:
+        names = (" ".join(name.forenames + name.words) for name in self.all)
+        return "; ".join([*names, *self._fields.parts("245", "c")])
+
+    @lazy
+    def statement(self) -> frozenset[str]:
+        """The names in the statement of responsibility and the note on performers."""
+        found = standard(f"{self._fields.text('245', 'c')} {self._fields.text('511', 'a')}")
+        return frozenset(word for word in found if len(word) > 2 and word not in _ROLES)
+
+    @lazy
+    def mentioned(self) -> frozenset[str]:
+        text = self._fields.joined("245", "250", "260", "264", "511", "880-245", "880-700", *NAMES)
+        return frozenset(standard(" ".join(subfields("abcqD")(text))))
+
+    def knows(self, name: Name) -> bool:
+        """Whether the name is among this record's headings, or failing a namesake there, in its text."""
+        if any(_same(name, own) for own in self.all):
+            return True
+        if name.personal:
+            namesake = any(own.words == name.words for own in self.all)
+            return not namesake and len(absent(name.words, self.mentioned)) * 2 <= len(name.words) - (
+                len(name.words) == 1
+            )
+        return not absent(name.words[-3:], self.mentioned, abbreviated=True)
+
+
+def _same(one: Name, other: Name) -> bool:
+    if one == other:
+        return True
+    if one.personal != other.personal:
+        return False
+    if not one.personal:
+        return not (
+            absent(one.words, other.words, abbreviated=True) and absent(other.words, one.words, abbreviated=True)
+        )
+    if one.born and other.born and abs(one.born - other.born) > 10:
+        return False
+    if alike("".join(one.words), "".join(other.words)):
+        return _same_forenames(one.forenames, other.forenames) or 0 != one.born == other.born
+    # Compound surnames, and names in direct order, are entered under different elements.
+    ours, theirs = one.words + one.forenames, other.words + other.forenames
+    return not (absent(ours, theirs) and absent(theirs, ours))
+
+
+def _same_forenames(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
+    return not (ones and others) or any(
+        one.startswith(other) or other.startswith(one) or one[:3] == other[:3] or alike(one, other)
+        for one, other in [(ones[0], other) for other in others] + [(one, others[0]) for one in ones]
+    )
+
+
+_SAME_AUTHOR = agrees(3, "the same main entry")
+
+
+def compare_names(one: Names, other: Names) -> Signal:
+    if one.mains and other.mains:
+        if any(_same(ours, theirs) for ours in one.mains for theirs in other.mains):
+            return _SAME_AUTHOR
+        if any(map(other.knows, one.mains)) or any(map(one.knows, other.mains)):
+            return similar(2, "one's main entry is named in the other")
+        if one.mains[0].personal == other.mains[0].personal:
+            return objection(4, "different authors")
+    if any(map(other.knows, one.all)) or any(map(one.knows, other.all)):
+        return similar(3, "a name in common")
+    if one.statement and other.statement and _overlap(one.statement, other.statement):
+        return similar(2, "much the same statement of responsibility")
+    if {name.personal for name in one.all} & {name.personal for name in other.all}:
+        return objection(2, "no name in common")
+    if (one.all or one.statement) and (other.all or other.statement):
+        return differs(2, "no name in common")
+    return MISSING
+
+
+def _overlap(ones: frozenset[str], others: frozenset[str]) -> bool:
+    """Whether most of either is in the other."""
+    return ones == others or any(
+        len(absent(ours, theirs, abbreviated=True)) * 2 < len(ours) for ours, theirs in ((ones, others), (others, ones))
+    )
+
+
+def compare_contributors(one: Names, other: Names) -> Signal:
+    """Whether each names someone, besides the author, whom the other does not: another translator, another conductor."""
+    if one.added == other.added and one.statement == other.statement:
+        return agrees(0) if one.added or one.statement else MISSING
+    performed = one.performed and other.performed
+    if _strangers(one, other) and _strangers(other, one):
+        if performed:
+            return objection(3, "different performers")
+        return objection(2, "different editors, translators or other contributors")
+    return MISSING
+
+
+def _strangers(one: Names, other: Names) -> bool:
+    """Whether a good part of those whom `one` names besides its author are unknown to `other`."""
+    for personal in (True, False):
+        added = [name for name in one.added if name.personal == personal]
+        if added and any(name.personal == personal for name in other.added):
+            return sum(not other.knows(name) for name in added) * 2 >= len(added) + (not personal)
+    named = one.statement.difference(*(name.words + name.forenames for name in one.mains))
+    return bool(named) and len(absent(named, other.mentioned, abbreviated=True)) * 3 > len(named) * 2

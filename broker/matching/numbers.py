@@ -1,0 +1,64 @@
+"""Identifiers. One in common is evidence and never proof: sets share ISBNs, and numbers get reused."""
+
+import re
+from collections.abc import Callable
+
+from zbroker.matching.signals import MISSING, Signal
+from zbroker.matching.wording import terms
+from zbroker.records.description import Description
+from zbroker.records.description_fields import subfields
+
+_PUBLISHER_NUMBER = re.compile(r"[0-9](?:[ .\-]?[0-9])*")
+_BARCODE = re.compile(r"[0-9]{12,14}")
+_DOI = re.compile(r"10\.[0-9]{4,9}/\S+")
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_QUOTED = re.compile(r'\x1fa"([^"\x1e]{1,60})"')
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def publisher_numbers(description: Description) -> list[str]:
+    """The digits of plate, issue and catalogue numbers: their letters and labels are given too unevenly to compare."""
+    runs = (max(_PUBLISHER_NUMBER.findall(text), key=len, default="") for text in description.fields.parts("028", "a"))
+    return [number for run in runs if len(number := _NOT_ALPHANUMERIC.sub("", run).lstrip("0")) > 1]
+
+
+def barcodes(description: Description) -> list[str]:
+    """UPCs, EANs and ISMNs. A UPC is an EAN without its first zero, and an old ISMN has M for 9790."""
+    texts = (_NOT_ALPHANUMERIC.sub("", text) for text in subfields("a")(description.fields.joined("024", "028")))
+    found = (_BARCODE.match(text.replace("M", "9790", 1) if text.startswith("M") else text) for text in texts)
+    return [number[0].lstrip("0") for number in found if number and not number[0].startswith("978")]
+
+
+def dois(description: Description) -> list[str]:
+    return [found[0].lower() for text in description.fields.parts("024", "a") if (found := _DOI.search(text))]
+
+
+def document_numbers(description: Description) -> list[str]:
+    """Government classification numbers. A stem, which ends at its colon, covers a whole series."""
+    numbers = (text.strip() for text in description.fields.parts("086", "a"))
+    return [" ".join(terms(number)) for number in numbers if not number.endswith(":")]
+
+
+def report_numbers(description: Description) -> list[str]:
+    return ["".join(terms(text)) for text in subfields("a")(description.fields.joined("027", "088"))]
+
+
+def quoted_numbers(description: Description) -> frozenset[str]:
+    """Dates and serial numbers that the cataloguer quoted from the item: "March 2020", "Serial no. 116-5"."""
+    quotations = (terms(text) for text in _QUOTED.findall(description.fields["500"]))
+    numbered = (quotation for quotation in quotations if any(map(str.isdigit, quotation)))
+    return frozenset(
+        word if word.isdigit() else word[:3]
+        for quotation in numbered
+        for word in quotation
+        if word.isdigit() or word.startswith(_MONTHS)
+    )
+
+
+def by_overlap(shared: Signal, disjoint: Signal) -> Callable[[frozenset[str], frozenset[str]], Signal]:
+    def compare(ones: frozenset[str], others: frozenset[str]) -> Signal:
+        if not ones or not others:
+            return MISSING
+        return disjoint if ones.isdisjoint(others) else shared
+
+    return compare

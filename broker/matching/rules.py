@@ -1,0 +1,66 @@
+"""The elements that the default matcher compares, in order: those that are cheap and often decisive come first."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from zbroker.matching import names, numbers, physical, publication, special, titles
+from zbroker.matching.signals import MISSING, Signal, agrees, differs, identifies, objection
+from zbroker.matching.wording import each_has_its_own
+from zbroker.records.description import Description
+
+
+class Rule(NamedTuple):
+    field: str
+    read: Callable[[Description], Any]
+    #: Symmetric.
+    compare: Callable[[Any, Any], Signal]
+
+
+def _number(field: str, read: Callable[[Description], Iterable[str]], shared: Signal, disjoint: Signal) -> Rule:
+    return Rule(field, lambda description: frozenset(read(description)), numbers.by_overlap(shared, disjoint))
+
+
+def _quoted(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return objection(3, "different dates or numbers on the item") if each_has_its_own(ones, others) else MISSING
+
+
+_SHARED = "a number in common"
+_DISJOINT = "no number in common"
+
+#: These come first, since they decide whether an objection stands.
+IDENTIFIERS = (
+    # WorldCat has many duplicates, so two numbers say little.
+    _number("OCLC number", lambda each: each.oclc_numbers, identifies(6, _SHARED), differs(1, _DISJOINT)),
+    _number("LCCN", lambda each: each.lccns, identifies(5, _SHARED), objection(2, _DISJOINT)),
+    _number("ISBN", lambda each: each.isbns, identifies(5, _SHARED), objection(3, _DISJOINT)),
+    _number(
+        "ISSN",
+        lambda each: each.issns if each.format == "serial" else (),
+        identifies(5, _SHARED),
+        objection(5, _DISJOINT),
+    ),
+    _number("barcode", numbers.barcodes, identifies(5, _SHARED), objection(4, _DISJOINT)),
+    _number("DOI", numbers.dois, identifies(5, _SHARED), objection(3, _DISJOINT)),
+    _number("publisher's number", numbers.publisher_numbers, identifies(4, _SHARED), objection(4, _DISJOINT)),
+)
+DESCRIPTION = (
+    _number("document number", numbers.document_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
+    Rule("date", publication.read_dates, publication.compare_dates),
+    Rule("extent", physical.read_extent, physical.compare_extents),
+    Rule("carrier", physical.read_carrier, physical.compare_carriers),
+    Rule("title", titles.read_titles, titles.compare_titles),
+    Rule("names", names.Names, names.compare_names),
+    Rule("publisher", publication.Imprint, publication.compare_imprints),
+    Rule("edition", publication.read_edition, publication.compare_editions),
+    Rule("part", titles.read_part, titles.compare_parts),
+    Rule("language", publication.read_languages, publication.compare_languages),
+    Rule("series", titles.read_series, titles.compare_series),
+    Rule("contributors", names.Names, names.compare_contributors),
+    _number("report number", numbers.report_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
+    Rule("quoted notes", numbers.quoted_numbers, _quoted),
+    Rule("musical work", special.read_work, special.compare_works),
+    Rule("score or parts", special.read_presentation, special.compare_presentations),
+    Rule("scale and area", special.read_coverage, special.compare_coverage),
+    Rule("host item", special.read_host, special.compare_hosts),
+)
+RULES = IDENTIFIERS + DESCRIPTION

@@ -1,0 +1,132 @@
+"""Seeing through wording: minor words, abbreviations, numerals, spelling and slips of the keyboard."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from rapidfuzz.distance import OSA
+
+from zbroker.records.folding import words
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+#: Articles, conjunctions and prepositions, and the cataloguer's own "sic" and "etc."
+_MINOR = vocabulary(
+    "the an and of in on for to by with at from its sic etc der die das des dem den ein eine und von fur zur zum im mit"
+    " le la les un une et de du en au aux pour par el los las del il lo gli di della per al ul wa li fi bi het van och"
+)
+_ABBREVIATIONS = {
+    "dept": "department", "govt": "government", "st": "saint", "mt": "mount", "dr": "doctor", "ft": "fort",
+    "natl": "national", "intl": "international", "assn": "association", "bros": "brothers", "wm": "william",
+}  # fmt: skip
+_NUMERALS = (
+    "one first erste erster erstes premier premiere primera primo prima primeira ula awwal",
+    "two second zwei zweite zweiter zweites deux deuxieme seconde segunda segundo seconda secondo thaniyah thani ii",
+    "three third drei dritte dritter drittes trois troisieme tercera tercero terza terzo thalithah thalith iii",
+    "four fourth vier vierte vierter quatre quatrieme cuarta quarta quattro rabiah iv",
+    "five fifth funf funfte funfter cinq cinquieme quinta cinque khamisah",
+    "six sixth sechs sechste sixieme sexta sesta vi",
+    "seven seventh sieben siebte siebente septieme vii",
+    "eight eighth achte huit huitieme viii",
+    "nine ninth neun neunte neuvieme ix",
+    "ten tenth zehn zehnte dix dixieme",
+    "eleven eleventh xi",
+    "twelve twelfth zwolf douze xii",
+    "thirteen thirteenth xiii",
+    "fourteen fourteenth xiv",
+    "fifteen fifteenth xv",
+    "sixteen sixteenth xvi",
+    "seventeen seventeenth xvii",
+    "eighteen eighteenth xviii",
+    "nineteen nineteenth xix",
+    "twenty twentieth xx",
+)
+_ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
+_TENS = ("twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
+_TENTHS = {word: str(20 + 10 * n) for n, ten in enumerate(_TENS) for word in (ten, ten[:-1] + "ieth")}
+_STANDARD = {
+    **dict.fromkeys(_MINOR, ""),
+    **_ABBREVIATIONS,
+    **_TENTHS,
+    **{"x" * (n // 10) + _ROMAN_UNITS[n % 10]: str(n) for n in range(21, 40)},
+    **{word: str(n) for n, line in enumerate(_NUMERALS, 1) for word in line.split()},
+    **{f"{n}{end}": str(n) for n in range(1, 200) for end in ("st", "nd", "rd", "th", "d", "e", "er", "re", "eme")},
+    **{f"0{n}": str(n) for n in range(10)},
+}
+#: Roman numerals that are also letters and words.
+LETTER_NUMERALS = {"i": "1", "v": "5", "x": "10"}
+#: Beginnings that turn a word into its opposite by a letter or two.
+_CONTRASTS = ("micro", "macro", "inter", "intra", "hypo", "hyper", "north", "south", "im", "em", "ex", "in", "un")
+
+digits = re.compile(r"[0-9]+").findall
+_LETTERS_OR_DIGITS = re.compile(r"[0-9]+|[^0-9]+")
+_DOUBLED = re.compile(r"(\D)\1+")
+
+
+def standard(text: str) -> list[str]:
+    """The words that matter, with numerals as digits."""
+    found = words(text)
+    return list(filter(None, map(_STANDARD.get, found, found)))
+
+
+def terms(text: str) -> tuple[str, ...]:
+    """`standard`, with "op23" as two terms and "twenty-four" as one."""
+    found: list[str] = []
+    previous = ""
+    plain = words(text)
+    for word, term in zip(plain, map(_STANDARD.get, plain, plain), strict=True):
+        if previous in _TENTHS and len(term) == 1 and term.isdigit():
+            found[-1] = found[-1][0] + term
+        elif term.isalpha() or term.isdigit():
+            found.append(term)
+        else:
+            found += _LETTERS_OR_DIGITS.findall(term)
+        previous = word
+    return tuple(found)
+
+
+def skeleton(text: str) -> str:
+    """Without vowels, where romanisations and national spellings differ most."""
+    return text.encode().translate(None, b"aeiouy").decode()
+
+
+def alike(one: str, other: str) -> bool:
+    """Whether two words may be one, spelt otherwise or mistyped. Numbers and short words must be exact."""
+    shorter = min(len(one), len(other))
+    if shorter < 3 or abs(len(one) - len(other)) > 2 or not (one.isalpha() and other.isalpha()):
+        return one == other
+    distance = OSA.distance(one, other, score_cutoff=2)
+    if distance > 2 or (shorter > 5 and _contrast(one, other)):
+        return False
+    if distance <= 1 and shorter >= 5:
+        return True
+    if distance == 2 and shorter < 5:
+        return False
+    return _DOUBLED.sub(r"\1", skeleton(one)) == _DOUBLED.sub(r"\1", skeleton(other))
+
+
+def _contrast(one: str, other: str) -> bool:
+    first, second = (next(filter(word.startswith, _CONTRASTS), "") for word in (one, other))
+    return first != second and one[len(first) :] == other[len(second) :]
+
+
+def absent(wanted: Iterable[str], among: Collection[str], *, abbreviated: bool = False) -> list[str]:
+    """Those of `wanted` that nothing in `among` resembles. If `abbreviated`, a word's beginning stands for it."""
+    return [
+        word
+        for word in wanted
+        if word not in among
+        and not any(alike(word, other) or (abbreviated and _shortens(word, other)) for other in among)
+    ]
+
+
+def _shortens(one: str, other: str) -> bool:
+    short, long = (one, other) if len(one) < len(other) else (other, one)
+    return len(short) >= 3 and long.startswith(short) and short.isalpha()
+
+
+def each_has_its_own(one: frozenset[str], other: frozenset[str]) -> bool:
+    """One record may say less than another; only when neither holds all of the other do they disagree."""
+    return not (one <= other or other <= one)
