@@ -1,0 +1,133 @@
+"""Reading MARC: ISO 2709 bytes, or the fields that a text format gave, into a sound `Reading`."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from zbroker.errors import RecordError
+from zbroker.profiles.encodings import encoding_name
+from zbroker.records.decoding import choose_encoding
+from zbroker.records.flavours import identify
+from zbroker.records.iso2022 import UPPER_SETS
+from zbroker.records.iso2709 import LEADER_BYTES, split_fields
+from zbroker.records.model import DEFAULT_LEADER, Field, Reading
+from zbroker.records.raw import RawRecord
+from zbroker.records.text import decode_text, keeps_ascii, nfc, without_surrogates
+
+#: Some systems write a caret, a hash, a backslash or a hyphen for a blank.
+_NOT_IN_LEADER = re.compile(r"[^ -~]|[\^#\\-]")
+_ODD_CODE = re.compile("\x1f([^\0-\x7f])")
+
+
+def read_iso2709(raw: RawRecord, wanted: frozenset[str] | None) -> Reading:
+    data = raw.data
+    problems: list[str] = []
+    leader, tags, texts = split_fields(data.decode("latin-1"), problems)
+    if not tags:
+        raise RecordError("it has no fields")
+    if _NOT_IN_LEADER.search(leader):
+        leader = _mended_leader(leader, problems)
+    flavour, kind = identify(leader, tags, texts, raw.syntax)
+    if flavour != "marc21":
+        wanted = None
+    if raw.encoding:
+        encoding = encoding_name(raw.encoding)
+    else:
+        encoding, problem = choose_encoding(data, flavour, leader, tags, texts)
+        if problem:
+            problems.append(problem)
+    shifts = _hides_in_ascii(data, encoding)
+    undecodable = 0
+    if shifts or not data.isascii():
+        undecodable = _decode_in_place(texts, encoding, flavour, shifts, problems)
+    fields = _sound_fields(zip(tags, texts, strict=True), wanted, problems)
+    return Reading(flavour, kind, leader, fields, encoding, tuple(problems), undecodable)
+
+
+def read_fields(leader: str | None, fields: Sequence[Field], label: str, wanted: frozenset[str] | None) -> Reading:
+    """The reading of a record that was text already: MARCXML, MARC-in-JSON or MARCMaker."""
+    if not fields:
+        raise RecordError("it has no fields")
+    problems: list[str] = []
+    if not leader:
+        leader = DEFAULT_LEADER
+        problems.append("the leader is missing")
+    elif len(leader) != LEADER_BYTES or _NOT_IN_LEADER.search(leader):
+        leader = _mended_leader(leader, problems)
+    tags = [tag for tag, _ in fields]
+    texts = [text if text.isascii() else nfc(without_surrogates(text)) for _, text in fields]
+    flavour, kind = identify(leader, tags, texts, label)
+    sound = _sound_fields(zip(tags, texts, strict=True), wanted if flavour == "marc21" else None, problems)
+    return Reading(flavour, kind, leader, sound, problems=tuple(problems))
+
+
+def _hides_in_ascii(data: bytes, encoding: str) -> bool:
+    """Whether a field of seven-bit bytes may yet need decoding."""
+    if encoding in UPPER_SETS:
+        return b"\x1b" in data or (b"#" in data and b"&#x" in data)
+    return encoding != "utf-8" and not keeps_ascii(encoding)
+
+
+def _decode_in_place(texts: list[str], encoding: str, flavour: str, shifts: bool, problems: list[str]) -> int:
+    """Decode the fields that need it, and count what could not be."""
+    undecodable = 0
+    for place in [place for place, text in enumerate(texts) if shifts or not text.isascii()]:
+        text, marked = decode_text(texts[place].encode("latin-1"), encoding)
+        if flavour != "danmarc" and _ODD_CODE.search(text):
+            text = _ODD_CODE.sub(_mended_code, text)
+            _note(problems, "a subfield code is not ASCII")
+        texts[place] = text
+        undecodable += marked
+    return undecodable
+
+
+def _mended_code(found: re.Match[str]) -> str:
+    """A code with an accent loses it. A letter of another script is the start of a text whose code is missing."""
+    base = unicodedata.normalize("NFD", found[1])[0]
+    return "\x1f" + (base if base.isascii() and base.islower() else "a" + found[1])
+
+
+def _mended_leader(leader: str, problems: list[str]) -> str:
+    problems.append("the leader is malformed")
+    if leader[:1].isspace() and len(leader) > LEADER_BYTES:
+        leader = leader.strip()
+    if re.match("[a-z]{3}", leader):
+        leader = "00000" + leader
+    return _NOT_IN_LEADER.sub(" ", leader[:LEADER_BYTES]) + DEFAULT_LEADER[len(leader) :]
+
+
+def _sound_fields(fields: Iterable[Field], wanted: frozenset[str] | None, problems: list[str]) -> list[Field]:
+    """The wanted fields, each a control field or two indicators and subfields."""
+    sound = []
+    for field in fields:
+        if wanted is None or field[0] in wanted:
+            tag, text = field
+            if (start := text.find("\x1f")) == 2 or (start < 0 and "000" <= tag < "010"):
+                sound.append(field)
+            elif text := _mended_field(tag, text, problems):
+                sound.append((tag, text))
+    return sound
+
+
+def _mended_field(tag: str, text: str, problems: list[str]) -> str:
+    head, delimiter, rest = text.partition("\x1f")
+    if not delimiter and not tag.isdigit():
+        return text
+    if "000" <= tag < "010" and not (len(head) == 3 and rest):
+        _note(problems, "a control field holds a subfield delimiter")
+        return (head + rest[1:]).replace("\x1f", " ")
+    if not delimiter and len(text.rstrip()) <= 2:
+        _note(problems, "a field is empty")
+        return ""
+    if len(head) > 3 or not delimiter:
+        _note(problems, "a field's first subfield code is missing")
+        indicators = head[:2] if re.match(r"[\d ]{2}", head) else ""
+        return f"{indicators:2}\x1fa{head[len(indicators) :]}{delimiter}{rest}"
+    if len(head) < 2:
+        _note(problems, "a field's indicators are missing")
+    return f"{head:2.2}\x1f{rest}"
+
+
+def _note(problems: list[str], problem: str) -> None:
+    if problem not in problems:
+        problems.append(problem)

@@ -1,0 +1,81 @@
+"""From a record's bytes to its fields. What arrived decides how it is read, not what was asked for."""
+
+import re
+
+from zbroker import limits
+from zbroker.errors import Error, RecordError
+from zbroker.records.decoding import document_encoding
+from zbroker.records.marc import read_fields, read_iso2709
+from zbroker.records.model import CROSSWALKED, Reading, first_text, is_control, subfield, unreadable
+from zbroker.records.raw import RawRecord
+from zbroker.records.text import decode_text
+
+__all__ = ["OVERSIZE", "Reading", "as_marc21", "local_id", "read"]
+
+#: The syntax of a record of which only the start was kept, because it is past the limit on size.
+OVERSIZE = "oversize"
+
+_ID = frozenset({"001"})
+_LEADING_001 = re.compile(rb"\d{5}[^\x1e]{19}001\d{4}00000[^\x1e]*+\x1e([ -%'-~]*+)\x1e")
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w.-]+)""")
+_MRK_START = re.compile(r"=(LDR|\d{3})\s")
+
+
+def read(raw: RawRecord, tags: frozenset[str] | None = None) -> Reading:
+    """Read a record. This never raises: a record that cannot be read has the kind "unreadable", and a reason.
+
+    `tags` saves time on MARC 21, of which only those fields are then returned. Other flavours give all of theirs.
+    """
+    try:
+        if len(raw.data) > limits.RECORD_BYTES or raw.syntax == OVERSIZE:
+            raise RecordError(f"it is larger than the limit of {limits.RECORD_BYTES // limits.MIB} MiB")
+        if raw.data[:5].isdigit() and b"\x1e" in raw.data:
+            return read_iso2709(raw, tags)
+        return _read_other(raw, tags)
+    except Error as error:
+        return unreadable(str(error))
+
+
+def as_marc21(reading: Reading) -> Reading:
+    """A bibliographic record with MARC 21's fields, whatever its flavour. Any other record is returned as it is."""
+    if reading.flavour == "marc21" or reading.kind != "bibliographic":
+        return reading
+    if reading.flavour in CROSSWALKED:
+        return reading._replace(flavour="marc21")
+    from zbroker.records.unimarc import unimarc_to_marc21
+
+    return unimarc_to_marc21(reading)
+
+
+def local_id(raw: RawRecord) -> str | None:
+    """The record's 001, trimmed, or what stands for that in its format."""
+    if found := _LEADING_001.match(raw.data):
+        return found[1].decode().strip() or None
+    text = first_text(read(raw, _ID).fields, "001")
+    return (text if is_control(text) else subfield(text, "a")).strip() or None
+
+
+def _read_other(raw: RawRecord, tags: frozenset[str] | None) -> Reading:
+    """Everything but sound ISO 2709. These readers are imported here, since most runs never need them."""
+    from zbroker.records import crosswalk, serializations
+
+    declared = _DECLARED_ENCODING.match(raw.data)
+    fallback = declared[1].decode() if declared else "cp1252" if raw.syntax == "sutrs" else "utf-8"
+    encoding = document_encoding(raw.data, raw.encoding, fallback)
+    text, undecodable = decode_text(raw.data, encoding, normalise=False)
+    text = text.lstrip("\ufeff \t\r\n")
+    if re.match(r"<[?!\w]", text) and "\x1e" not in text and (raw.syntax != "sutrs" or text.rstrip().endswith(">")):
+        from zbroker.records.xml_records import read_xml
+
+        reading = read_xml(text, raw.syntax, tags)
+    elif text.startswith("{") and raw.syntax != "sutrs":
+        reading = read_fields(*serializations.from_json(text), raw.syntax, tags)
+    elif _MRK_START.match(text):
+        reading = read_fields(*serializations.from_mrk(text), raw.syntax, tags)
+    elif "\x1e" in text:
+        return read_iso2709(raw, tags)
+    elif raw.syntax == "sutrs" and text:
+        reading = crosswalk.text_reading(text, "sutrs")
+    else:
+        raise RecordError("it is in no format that zbroker knows" if text else "it is empty")
+    return reading._replace(encoding=encoding, undecodable=undecodable)
