@@ -1,0 +1,74 @@
+"""The Extended Services messages (section 3.2.9). The seven services' own parameters are in `formats`."""
+
+from __future__ import annotations
+
+from typing import Annotated, TypeAlias
+
+from zbroker.protocol.asn1 import OPTIONAL, Code, External, Implicit, Oid, sequence
+from zbroker.protocol.common import DiagRec, ElementSetName, IntUnit
+from zbroker.protocol.messages import Message, MessageInformation
+
+
+class Function(Code):
+    CREATE = 1
+    DELETE = 2
+    MODIFY = 3
+
+
+class WaitAction(Code):
+    WAIT = 1
+    WAIT_IF_POSSIBLE = 2
+    DONT_WAIT = 3
+    DONT_RETURN_PACKAGE = 4
+
+
+class AllowedFunction(Code):
+    DELETE = 1
+    MODIFY_CONTENTS = 2
+    MODIFY_PERMISSIONS = 3
+    PRESENT = 4
+    INVOKE = 5
+
+
+@sequence
+class Permission:
+    user_id: Annotated[str, Implicit(1)]
+    functions: Annotated[tuple[AllowedFunction, ...], Implicit(2)]
+
+
+Permissions: TypeAlias = tuple[Permission, ...]
+
+
+@sequence
+class ExtendedServicesRequest(Message):
+    TAG = 46
+    SERVICE = "extended-services"
+
+    function: Annotated[Function, Implicit(3)] = Function.CREATE
+    package_type: Annotated[Oid, Implicit(4)]
+    package_name: Annotated[str | None, Implicit(5)] = None
+    user_id: Annotated[str | None, Implicit(6)] = None
+    retention_time: Annotated[IntUnit | None, Implicit(7)] = None
+    permissions: Annotated[Permissions, Implicit(8), OPTIONAL] = ()
+    description: Annotated[str | None, Implicit(9)] = None
+    parameters: Annotated[External | None, Implicit(10)] = None
+    wait_action: Annotated[WaitAction, Implicit(11)] = WaitAction.WAIT_IF_POSSIBLE
+    elements: ElementSetName | None = None
+    other_info: MessageInformation = ()
+
+
+class OperationStatus(Code):
+    DONE = 1
+    ACCEPTED = 2
+    FAILURE = 3
+
+
+@sequence
+class ExtendedServicesResponse(Message):
+    TAG = 47
+    SERVICE = "extended-services"
+
+    status: Annotated[OperationStatus, Implicit(3)]
+    diagnostics: Annotated[tuple[DiagRec, ...], Implicit(4), OPTIONAL] = ()
+    task_package: Annotated[External | None, Implicit(5)] = None
+    other_info: MessageInformation = ()

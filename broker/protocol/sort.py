@@ -1,0 +1,94 @@
+"""The Sort service (section 3.2.7)."""
+
+from __future__ import annotations
+
+from typing import Annotated, TypeAlias
+
+from zbroker.protocol import oids
+from zbroker.protocol.asn1 import OPTIONAL, Code, Explicit, Implicit, Nulls, Oid, sequence
+from zbroker.protocol.common import AttributeList, DatabaseName, DiagRec, Specification
+from zbroker.protocol.messages import Message, MessageInformation
+
+
+@sequence
+class SortAttributes:
+    attribute_set: Oid = oids.BIB_1
+    attributes: AttributeList
+
+
+#: A bare string is a sort field that the target knows by name.
+SortKey: TypeAlias = (
+    Annotated[str, Implicit(0)] | Annotated[Specification, Implicit(1)] | Annotated[SortAttributes, Implicit(2)]
+)
+
+
+@sequence
+class DatabaseSortKey:
+    database: DatabaseName
+    key: SortKey
+
+
+SortElement: TypeAlias = Annotated[SortKey, Explicit(1)] | Annotated[tuple[DatabaseSortKey, ...], Implicit(2)]
+
+
+class SortRelation(Code):
+    ASCENDING = 0
+    DESCENDING = 1
+    ASCENDING_BY_FREQUENCY = 3
+    DESCENDING_BY_FREQUENCY = 4
+
+
+class CaseSensitivity(Code):
+    SENSITIVE = 0
+    INSENSITIVE = 1
+
+
+class MissingValue(Nulls):
+    ABORT = 1
+    NULL = 2
+
+
+@sequence
+class SortKeySpec:
+    element: SortElement
+    relation: Annotated[SortRelation, Implicit(1)] = SortRelation.ASCENDING
+    case: Annotated[CaseSensitivity, Implicit(2)] = CaseSensitivity.INSENSITIVE
+    #: Bytes stand in for the missing value.
+    missing_value: Annotated[MissingValue | Annotated[bytes, Implicit(3)] | None, Explicit(3)] = None
+
+
+@sequence
+class SortRequest(Message):
+    TAG = 43
+    SERVICE = "sort"
+
+    input_result_sets: Annotated[tuple[str, ...], Implicit(3)] = ("default",)
+    sorted_result_set: Annotated[str, Implicit(4)] = "default"
+    #: From major to minor.
+    keys: Annotated[tuple[SortKeySpec, ...], Implicit(5)]
+    other_info: MessageInformation = ()
+
+
+class SortStatus(Code):
+    SUCCESS = 0
+    #: Partial-1.
+    MISSING_VALUES = 1
+    FAILURE = 2
+
+
+class SortedSetStatus(Code):
+    EMPTY = 1
+    INTERIM = 2
+    UNCHANGED = 3
+    NONE = 4
+
+
+@sequence
+class SortResponse(Message):
+    TAG = 44
+    SERVICE = "sort"
+
+    status: Annotated[SortStatus, Implicit(3)]
+    result_set_status: Annotated[SortedSetStatus | None, Implicit(4)] = None
+    diagnostics: Annotated[tuple[DiagRec, ...], Implicit(5), OPTIONAL] = ()
+    other_info: MessageInformation = ()
