@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from zbroker.errors import ConfigError
 from zbroker.profiles.address import quoted
-from zbroker.profiles.model import Profile
+from zbroker.profiles.model import INIT_OPTIONS, QUERY_FIELDS, Profile
 
 BUNDLED = Path(__file__).with_name("bundled")
 
@@ -24,7 +24,8 @@ _ADDRESS = re.compile(r"[^/]*:|.*@|(localhost|[\w-]+(\.[\w-]+)+)/")
 _MERGED_TABLES = ("attributes", "options")
 #: What a profile says of itself, and does not pass on.
 _NOT_INHERITED = ("name", "extends", "verified")
-_LOGIN = ("user", "group", "password", "password_env")
+#: What does not follow an heir to another address. A login least of all.
+_OF_ONE_ADDRESS = ("user", "group", "password", "password_env", "title", "evidence", "date", "notes")
 
 
 def config_folder() -> Path:
@@ -71,9 +72,19 @@ def list_groups() -> dict[str, tuple[str, ...]]:
 
 def load_profile(path: Path) -> Profile:
     """The profile in a file. Unless it says otherwise, it is named after the file."""
-    from zbroker.profiles.settings import validate
+    from zbroker.profiles.settings import read_toml
 
-    return validate(Profile, {"name": path.stem} | _inherited_table(path, ()), str(path))
+    return profile_from(read_toml(path), path)
+
+
+def profile_from(table: Mapping[str, Any], path: Path) -> Profile:
+    """The profile that a file at `path` would give if it held `table`."""
+    from zbroker.profiles.settings import check_keys, validate
+
+    profile = validate(Profile, {"name": path.stem} | _with_inherited(dict(table), path, ()), str(path))
+    check_keys(profile.attributes, QUERY_FIELDS, f"{path}: attributes")
+    check_keys(profile.options, INIT_OPTIONS, f"{path}: options")
+    return profile
 
 
 def _expand(target: str | Path | Profile, inside: tuple[str, ...]) -> Iterator[Profile]:
@@ -141,11 +152,10 @@ def _groups_in(folder: Path) -> dict[str, tuple[str, ...]]:
     return {name.lower(): tuple(members) for name, members in table.items()}
 
 
-def _inherited_table(path: Path, heirs: tuple[Path, ...]) -> dict[str, Any]:
+def _with_inherited(table: dict[str, Any], path: Path, heirs: tuple[Path, ...]) -> dict[str, Any]:
     """A file's settings, over those of whatever it extends."""
     from zbroker.profiles.settings import read_toml
 
-    table = read_toml(path)
     if isinstance(table.get("ca_file"), str):
         table["ca_file"] = str(path.parent.absolute() / os.path.expanduser(table["ca_file"]))  # noqa: PTH111
     if type(table.get("sru_version")) is float or type(table.get("date")) is int:
@@ -153,10 +163,10 @@ def _inherited_table(path: Path, heirs: tuple[Path, ...]) -> dict[str, Any]:
     if not isinstance(table.get("extends"), str):
         return table
     heirs = (*heirs, path.resolve())
-    inherited = _inherited_table(_parent(table["extends"], heirs), heirs)
-    # A login is for one address: it does not follow an heir to another.
+    parent = _parent(table["extends"], heirs)
+    inherited = _with_inherited(read_toml(parent), parent, heirs)
     moved = "address" in inherited and table.get("address", inherited["address"]) != inherited["address"]
-    replaced = _LOGIN if moved else ("password", "password_env") if "password" in table else ()
+    replaced = _OF_ONE_ADDRESS if moved else ("password", "password_env") if "password" in table else ()
     inherited = {key: value for key, value in inherited.items() if key not in _NOT_INHERITED + replaced}
     for key in _MERGED_TABLES:
         if isinstance(inherited.get(key), dict) and isinstance(table.get(key), dict):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Literal
 
@@ -16,6 +16,17 @@ from zbroker.profiles.encodings import encoding_name
 SruVersion = Literal["1.1", "1.2", "2.0"]
 #: Where a profile's settings came from, the strongest evidence first.
 Evidence = Literal["probe", "operator", "user report", "other clients", "one source"]
+
+#: The keys of `attributes` and of `options`. Their meanings are in the layers above, and tests hold them equal.
+QUERY_FIELDS = (
+    "any", "title", "author", "subject", "publisher", "series", "notes", "isbn", "issn", "lccn", "oclc", "identifier",
+    "id", "language", "format", "year", "modified", "all",
+)  # fmt: skip
+INIT_OPTIONS = (
+    "search", "present", "delete", "resource_report", "trigger_resource_control", "resource_control", "access_control",
+    "scan", "sort", "extended_services", "level_1_segmentation", "level_2_segmentation", "concurrent_operations",
+    "named_result_sets", "negotiation",
+)  # fmt: skip
 
 _POSITIVE = (
     "page_size", "max_page_size", "result_cap", "requests_per_second",
@@ -122,6 +133,15 @@ class Profile:
     @cached_property
     def endpoint(self) -> Endpoint:
         return parse_address(self.address)
+
+    def to_toml(self) -> str:
+        """The settings that differ from the defaults, as the text of a profile. It holds no password."""
+        from zbroker.profiles.settings import toml_text
+
+        defaults = Profile(address=self.address)
+        table = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "password"}
+        chosen = {key: value for key, value in table.items() if value != getattr(defaults, key)}
+        return toml_text({"address": str(self.endpoint)} | chosen)
 
     def secret(self) -> str | None:
         """The password, read from the environment if the profile says so."""

@@ -88,6 +88,22 @@ def _syntax_mistake(complaint: str, text: str) -> str:
     return f"not valid TOML: {complaint}; {advice}"
 
 
+def toml_text(table: Mapping[str, object]) -> str:
+    """A flat table as TOML. The keys of a table inside it are dotted."""
+    lines = []
+    for key, value in table.items():
+        pairs = {f"{key}.{inner}": value[inner] for inner in value} if isinstance(value, Mapping) else {key: value}
+        lines += [f"{name} = {_toml_value(setting)}\n" for name, setting in pairs.items() if setting is not None]
+    return "".join(lines)
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, float):
+        return repr(value)
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in re.sub("[\ud800-\udfff]", "\ufffd", text))
+
+
 def validate(kind: type[Settings], table: Mapping[str, Any], where: str) -> Settings:
     """Build the dataclass `kind` from a table. An error names `where`, the key and the mistake, but never a value."""
     from pydantic import ValidationError

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from zbroker.profiles.encodings import encoding_name
 from zbroker.profiles.settings import unicode_form
 from zbroker.records.flavours import text_of
-from zbroker.records.iso2022 import UPPER_SETS
 from zbroker.records.model import subfield
 from zbroker.records.text import decode_text
 
@@ -22,6 +21,11 @@ _WESTERN = frozenset(
 )  # fmt: skip
 _SEVEN_BITS = bytes(range(128))
 _ESCAPE = re.compile(rb"\x1b(?:[gbp]|[(,)$-][(,)!-]?[1-4BENQS])|&#x[0-9A-Fa-f]{2,6};")
+#: A common diacritic before a vowel, which in other codes would be a pair of letters that no language has.
+_TELLTALES = {
+    "marc-8": re.compile(rb"\xe1[ae]|\xe2[aeou]|\xe5[aiou]|\xe8[aou]"),
+    "iso5426": re.compile(rb"\xc1[ae]|\xc2[aeou]|\xc8[aou]|\xc9[aou]"),
+}
 #: What another eight-bit code turns into when it is read as MARC-8 or ISO 5426: no character at all, diacritics on
 #: no letter or on a letter that never has them, and a capital inside a word.
 _IMPLAUSIBLE = re.compile(
@@ -53,7 +57,7 @@ def choose_encoding(data: bytes, flavour: str, leader: str, tags: Sequence[str],
         language = subfield(text_of("101", tags, contents), "a")
     else:
         encoding, language = _NATIONAL_ENCODINGS.get(flavour, "marc-8"), text_of("008", tags, contents)[35:38]
-    if encoding in UPPER_SETS and not _ESCAPE.search(data) and not _is_plausible(contents, encoding):
+    if encoding in _TELLTALES and b"\x1b" not in data and not _is_plausible(contents, encoding):
         if language in _WESTERN:
             return Choice("cp1252", "neither UTF-8 nor the encoding that it declares; read as Latin-1")
         return Choice("ascii", "neither UTF-8 nor the encoding that it declares")
@@ -75,6 +79,8 @@ def is_mostly_utf8(data: bytes) -> bool:
 
 def _is_plausible(contents: Sequence[str], encoding: str) -> bool:
     data = "\x1f".join([content for content in contents if not content.isascii()]).encode("latin-1")
+    if _TELLTALES[encoding].search(data):
+        return True
     oddities = _IMPLAUSIBLE.findall(decode_text(data, encoding)[0])
     return not oddities or 2 * len("".join(oddities)) < len(data.translate(None, _SEVEN_BITS))
 

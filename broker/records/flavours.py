@@ -12,6 +12,8 @@ _LOOKALIKES = frozenset(
 _UNIMARC_LABELS = frozenset({"unimarc", "rusmarc", "cnmarc"})
 #: UNIMARC's 100 $a starts with the date of entry, and is coded throughout. MARC 21's holds a name.
 _GENERAL_PROCESSING_DATA = re.compile(r"[\d |#-]{8}[a-z |].{10}")
+#: NORMARC's 008 as Norwegian systems write it: without the dates, place and flags that MARC 21 requires.
+_NORMARC_008 = re.compile(r"\d{6} {16}[aj].{6} {4}[01]")
 _MARC21_KINDS: dict[str, Kind] = {"z": "authority", "w": "other", "q": "other"} | dict.fromkeys("uvxy", "holdings")
 
 
@@ -25,6 +27,8 @@ def identify(leader: str, tags: Sequence[str], texts: Sequence[str], label: str)
         return "unimarc", _unimarc_kind(leader, tags)
     if label in _LOOKALIKES:
         return label, "other"
+    if leader[17:20] == "   " and _NORMARC_008.match(text_of("008", tags, texts)):
+        return "normarc", "other"
     kind = _MARC21_KINDS.get(leader[6], "bibliographic")
     if kind == "bibliographic" and "245" not in tags and not {"008", "100", "110", "130", "260", "264"} & {*tags}:
         return ("marc21" if leader.endswith("4500") else "iso2709"), "other"

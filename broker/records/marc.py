@@ -82,7 +82,9 @@ def _decode_in_place(texts: list[str], encoding: str, flavour: str, shifts: bool
 
 
 def _mended_code(found: re.Match[str]) -> str:
-    """A code with an accent loses it. A letter of another script is the start of a text whose code is missing."""
+    """A sign before a code is dropped, and so is a code's accent. Anything else starts a text that has no code."""
+    if re.fullmatch("[^\\w\ufffd][a-z]", found.string[found.start(1) : found.end() + 1]):
+        return "\x1f"
     base = unicodedata.normalize("NFD", found[1])[0]
     return "\x1f" + (base if base.isascii() and base.islower() else "a" + found[1])
 

@@ -30,7 +30,8 @@ MOST_FIELD_BYTES, MOST_RECORD_BYTES = 9_999, 99_999
 _UNFIT = re.compile("[\0-\x1e\x7f\x85\ud800-\udfff\ufffe\uffff]")
 _UNFIT_TAG = re.compile("[^0-9A-Za-z]")
 _UNFIT_INDICATORS = re.compile("[^ -~]")
-_XML_ESCAPES = (("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ('"', "&quot;"))
+_XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_XML_SPECIAL = re.compile('[&<>"]')
 _MRK_ESCAPES = str.maketrans({"$": "{dollar}", "{": "{lcub}", "}": "{rcub}", "\\": "{bsol}", "\x1f": "$"})
 #: Room kept in a shortened record for the note that says so.
 _NOTE_BYTES = 200
@@ -115,17 +116,17 @@ def to_marcxml(reading: Reading, *, namespace: bool = False) -> bytes:
         if is_control(text):
             lines.append(f'  <controlfield tag="{tag}">{_xml(text)}</controlfield>')
             continue
-        lines.append(f'  <datafield tag="{tag}" ind1="{_xml(text[0])}" ind2="{_xml(text[1])}">')
-        lines += [f'    <subfield code="{_xml(code)}">{_xml(value)}</subfield>' for code, value in subfields(text)]
+        parts = [(text[0], text[1]), *subfields(text)]
+        if _XML_SPECIAL.search(text):
+            parts = [(_xml(code), _xml(value)) for code, value in parts]
+        lines.append(f'  <datafield tag="{tag}" ind1="{parts[0][0]}" ind2="{parts[0][1]}">')
+        lines += [f'    <subfield code="{code}">{value}</subfield>' for code, value in parts[1:]]
         lines.append("  </datafield>")
     return "\n".join([*lines, "</record>\n"]).encode()
 
 
 def _xml(text: str) -> str:
-    if not text.isalnum():
-        for character, escape in _XML_ESCAPES:
-            text = text.replace(character, escape)
-    return text
+    return _XML_SPECIAL.sub(lambda found: _XML_ESCAPES[found[0]], text)
 
 
 def to_marc_dict(reading: Reading) -> dict[str, Any]:
@@ -179,7 +180,11 @@ def _cleaned(reading: Reading) -> tuple[str, list[Field]]:
 def _clean_fields(reading: Reading) -> list[Field]:
     if reading.kind == "unreadable":
         raise RecordError(f"the record is unreadable: {'; '.join(reading.problems)}")
-    fields = [_clean_field(tag, text) for tag, text in reading.fields]
+    tags, texts = "".join([tag for tag, _ in reading.fields]), "".join([text for _, text in reading.fields])
+    if len(tags) == 3 * len(reading.fields) and not _UNFIT_TAG.search(tags) and _is_plain(texts):
+        fields = reading.fields
+    else:
+        fields = [_clean_field(tag, text) for tag, text in reading.fields]
     if reading.flavour == "unimarc":
         place = 13 if reading.kind == "authority" else 26
         declaration = re.compile(f"(?<=\x1fa)([^\x1f]{{{place}}})[^\x1f]{{8}}")
@@ -190,12 +195,18 @@ def _clean_fields(reading: Reading) -> list[Field]:
 def _clean_field(tag: str, text: str) -> Field:
     if not (len(tag) == 3 and tag.isascii() and tag.isalnum()):
         tag = _UNFIT_TAG.sub("0", tag[:3].rjust(3, "0"))
-    if text.isascii() and not _UNFIT.search(text):
+    if _is_plain(text):
         return tag, text
+    if text[:2].isascii() and not _UNFIT.search(text):
+        return tag, nfc(text)
     if is_control(text):
         return tag, nfc(_UNFIT.sub(" ", text))
     parts = [(" " if _UNFIT.match(part) else part[:1]) + _UNFIT.sub(_stand_in, part[1:]) for part in text.split("\x1f")]
     return tag, nfc("\x1f".join([_UNFIT_INDICATORS.sub(" ", text[:2]), *parts[1:]]))
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.replace("\x1f", "").isprintable()
 
 
 def _stand_in(found: re.Match[str]) -> str:
