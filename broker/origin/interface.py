@@ -62,6 +62,53 @@ class ResourceNotice:
 ResourcePolicy = Callable[[ResourceNotice], bool]
 
 
+@dataclass(frozen=True, slots=True)
+class ScanTerm:
+    """One entry of an index."""
+
+    #: As the index holds it: search for this.
+    term: str
+    #: As it should be shown.
+    display: str
+    #: How many records have it, if the target says.
+    count: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TermList:
+    """The answer to a Scan."""
+
+    terms: tuple[ScanTerm, ...]
+    #: Where the term that was asked for is, or would be, counting from 1.
+    position: int | None = None
+    #: False if the target stopped short for another reason than the end of the index.
+    whole: bool = True
+    #: Surrogates for terms that were withheld, and the reasons for stopping short.
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+
+#: "partly sorted": some records lacked a key, or the target sorts only its first so many.
+Order = Literal["unsorted", "sorted", "partly sorted"]
+#: What Init negotiates. These are also the keys of a profile's `options`.
+Service = Literal[
+    "search",
+    "present",
+    "delete",
+    "resource-report",
+    "trigger-resource-control",
+    "resource-control",
+    "access-control",
+    "scan",
+    "sort",
+    "extended-services",
+    "level-1-segmentation",
+    "level-2-segmentation",
+    "concurrent-operations",
+    "named-result-sets",
+    "negotiation",
+]
+
+
 class Hits(Protocol):
     """A result set at the target."""
 
@@ -75,6 +122,12 @@ class Hits(Protocol):
     @property
     def notes(self) -> Sequence[str]:
         """What a user should know: diagnostics beside a success, or a hint on zero hits."""
+
+    @property
+    def order(self) -> Order: ...
+
+    async def sort(self, *keys: str) -> Hits:
+        """Have the target sort the set, in place, by fields such as "title" or "-year"."""
 
     async def fetch(
         self, start: int, count: int, *, deliver: Deliver | None = None, element_set: str | None = None
@@ -92,7 +145,12 @@ class Connection(Protocol):
     def concurrent(self) -> bool:
         """Whether fetches may overlap."""
 
+    def supports(self, service: Service) -> bool: ...
+
     async def search(self, query: Query | str) -> Hits: ...
+
+    async def scan(self, start: Query | str, *, count: int = 20, position: int = 1) -> TermList:
+        """`count` terms of an index, with `start` (such as "title=moby") at `position` among them."""
 
     async def settle(self) -> None:
         """Have the policy told what the association has cost so far, if the target can say."""

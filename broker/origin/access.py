@@ -1,0 +1,100 @@
+"""Answers to Access-control challenges: the user's callback first, then the profile's login for prompt-1."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Awaitable, Callable
+from typing import TypeAlias, cast
+
+from zbroker.errors import RefusedError
+from zbroker.log import Log
+from zbroker.profiles.model import Profile
+from zbroker.protocol import oids
+from zbroker.protocol.access import (
+    AccessControlRequest,
+    AccessControlResponse,
+    Challenge,
+    Prompt,
+    PromptAnswer,
+    PromptChallenge,
+    PromptResponse,
+    PromptType,
+    Response,
+    read_format,
+    write_format,
+)
+from zbroker.protocol.asn1 import External, Null
+from zbroker.protocol.common import DefaultDiagnostic
+
+_Answer: TypeAlias = Response | bytes | External | None
+#: Gets a challenge: bytes in the simple form, an External in an unknown format. None leaves it to the profile.
+Authenticator: TypeAlias = Callable[[Challenge | bytes | External], _Answer | Awaitable[_Answer]]
+
+#: A login may be asked for in parts; repeating a wrong one more often could lock the account.
+_ATTEMPTS = 3
+_ACCESS_CONTROL_FAILURE = 101
+_PROMPT_WORDS = {
+    PromptType.NEW_PASSWORD: "new pass",
+    PromptType.PASSWORD: "pass",
+    PromptType.GROUP_ID: "group",
+    PromptType.USER_ID: "user|login",
+}
+
+
+async def answer_challenge(
+    request: AccessControlRequest,
+    profile: Profile,
+    authenticate: Authenticator | None,
+    *,
+    attempt: int,
+    may_decline: bool,
+    log: Log,
+) -> AccessControlResponse:
+    """Where there is no answer and no way to decline (during Init, or under version 2), RefusedError."""
+    challenge = cast(Challenge | bytes | External, read_format(request.challenge))
+    given = authenticate(challenge) if authenticate else None
+    answer = await given if inspect.isawaitable(given) else given
+    if answer is None and isinstance(challenge, PromptChallenge) and attempt <= _ATTEMPTS:
+        answer = _from_profile(challenge, profile)
+    if answer is not None:
+        return AccessControlResponse(reference_id=request.reference_id, response=write_format(answer))
+    reason = _why_unanswered(request, attempt)
+    if not may_decline:
+        raise RefusedError(reason)
+    log.warning("challenge declined", reason=reason)
+    diagnostic = DefaultDiagnostic(condition=_ACCESS_CONTROL_FAILURE)
+    return AccessControlResponse(reference_id=request.reference_id, diagnostic=diagnostic)
+
+
+def _from_profile(challenge: PromptChallenge, profile: Profile) -> PromptResponse | None:
+    login = {
+        PromptType.GROUP_ID: profile.group,
+        PromptType.USER_ID: profile.user,
+        PromptType.PASSWORD: profile.secret(),
+    }
+    answers = []
+    for prompt in challenge.prompts:
+        kind = _kind_of(prompt)
+        if (text := (login.get(kind) if kind is not None else None) or prompt.default_response) is not None:
+            answers.append(PromptAnswer(id=prompt.id, answer=text))
+        elif kind is PromptType.COPYRIGHT:  # Acknowledged, not accepted: that is for a person to do.
+            answers.append(PromptAnswer(id=prompt.id, answer=Null.NULL))
+        elif prompt.response_required:
+            return None
+    return PromptResponse(answers=tuple(answers)) if answers else None
+
+
+def _kind_of(prompt: Prompt) -> PromptType | None:
+    if not isinstance(prompt.id, str):
+        return prompt.id.type
+    return next((kind for kind, words in _PROMPT_WORDS.items() if re.search(words, prompt.id.lower())), None)
+
+
+def _why_unanswered(request: AccessControlRequest, attempt: int) -> str:
+    form = oids.name_of(request.challenge.oid) if isinstance(request.challenge, External) else "simple"
+    if form != "prompt-1":
+        return f"the target sent a challenge in the {form} form, which only an `authenticate` callback can answer"
+    if attempt > _ATTEMPTS:
+        return "the target keeps asking for a login; check user and password in its profile"
+    return "the target asks for a login; set user and password in its profile"

@@ -1,0 +1,52 @@
+"""Opening a session, in whichever protocol the target's address names."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from zbroker.log import Log
+from zbroker.origin.interface import ResourcePolicy
+from zbroker.origin.session import Session
+from zbroker.profiles.loader import resolve_target
+from zbroker.profiles.model import Profile
+
+if TYPE_CHECKING:
+    from zbroker.origin.access import Authenticator
+    from zbroker.protocol.common import OtherInfo
+
+
+@asynccontextmanager
+async def open_session(
+    target: str | Path | Profile,
+    *,
+    policy: ResourcePolicy | None = None,
+    authenticate: Authenticator | None = None,
+    on_stage: Callable[[str], None] | None = None,
+    other_info: Iterable[OtherInfo] = (),
+) -> AsyncIterator[Session]:
+    """A session with a target: a profile, its name or path, `host:port/database` or an SRU URL.
+
+    `policy` sees each resource report, and says whether an operation may go on; by default it may. `authenticate`
+    answers access-control challenges. `on_stage` hears of "connect", "tls" and "init" as each begins. `other_info`
+    goes with Init.
+    """
+    profile = target if isinstance(target, Profile) else resolve_target(target)
+    log = Log(__name__, target=profile.name)
+    opening: AbstractAsyncContextManager[Session]
+    if profile.endpoint.protocol == "sru":
+        from zbroker.origin.sru_session import open_sru
+
+        opening = open_sru(profile, log)
+    else:
+        from zbroker.origin.opening import Opening
+
+        opening = Opening(profile, policy, authenticate, on_stage or _ignore, tuple(other_info), log).session()
+    async with opening as session:
+        yield session
+
+
+def _ignore(stage: str) -> None:
+    pass

@@ -1,0 +1,234 @@
+"""HTTP as SRU needs it: bounded, polite, and careful with credentials.
+
+It uses httpx's transports rather than its client, which logs each URL, key and all, and unpacks bodies without limit.
+"""
+
+from __future__ import annotations
+
+import base64
+import math
+import time
+import zlib
+from collections.abc import AsyncGenerator, Mapping
+from contextlib import aclosing, suppress
+from email.utils import parsedate_to_datetime
+from typing import NamedTuple, cast
+from urllib.parse import quote, urlencode
+from urllib.request import getproxies, proxy_bypass
+
+import httpx
+import trio
+
+from zbroker import limits
+from zbroker.errors import (
+    ConfigError,
+    ConnectionLostError,
+    Diagnostic,
+    DiagnosticError,
+    ProtocolError,
+    TargetError,
+)
+from zbroker.log import Log
+from zbroker.origin.timing import Patience, turns, wait_for_turn
+from zbroker.origin.transport import connect_timeout, in_words, root_cause, tls_context, unreachable
+from zbroker.profiles.model import Profile
+
+_REDIRECTS = 5
+_RETRIES = 4
+#: Seconds that one request may spend waiting for a busy server.
+_LONGEST_WAIT = 120
+#: Longer parameters go by POST.
+_LONGEST_QUERY_STRING = 4000
+_BUSY = (429, 503)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: httpx.Headers
+    body: bytes
+
+    @property
+    def charset(self) -> str | None:
+        return httpx.Response(self.status, headers=self.headers).charset_encoding
+
+    @property
+    def diagnostic(self) -> Diagnostic:
+        """A failing status. Those that may pass count as Bib-1's temporary system error."""
+        temporary = self.status >= 500 or self.status in (408, 429)
+        return Diagnostic(self.status, httpx.codes.get_reason_phrase(self.status), "", "HTTP", 2 if temporary else 1)
+
+
+class Http:
+    """Requests to one profile's URL, over a connection that is kept alive."""
+
+    def __init__(self, profile: Profile, log: Log) -> None:
+        self._profile, self._log = profile, log
+        try:
+            self._home = httpx.URL(profile.endpoint.url)
+        except httpx.InvalidURL as error:
+            raise ConfigError(f"{profile.name} is not a valid URL: {error}") from error
+        self._authorization = {}
+        if profile.user:
+            login = f"{profile.user}:{profile.secret() or ''}".encode(errors="surrogateescape")
+            self._authorization["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+        self._transports: dict[tuple[str, str], httpx.AsyncHTTPTransport] = {}
+        self._one_at_a_time = trio.Lock()
+        self._server = f"{self._home.host}:{profile.endpoint.port}"
+        self.closed = False
+
+    async def close(self) -> None:
+        self.closed = True
+        for transport in self._transports.values():
+            await transport.aclose()
+
+    async def request(self, parameters: Mapping[str, str | bytes | int], stage: str) -> Reply:
+        """Send `parameters`, and again after the pause that a busy server asks for."""
+        form = urlencode(parameters, quote_via=quote)
+        async with self._one_at_a_time:
+            if self.closed:
+                raise ConnectionLostError("the session has been closed", stage=stage)
+            give_up = trio.current_time() + _LONGEST_WAIT
+            for attempt in range(_RETRIES + 1):
+                await self._wait_until_welcome(give_up, stage)
+                self._log.trace("sent", request=form)
+                reply = await self._follow(form, stage)
+                self._log.trace("received", status=reply.status, bytes=len(reply.body))
+                if reply.status not in _BUSY:
+                    break
+                pause = _retry_after(reply.headers.get("retry-after", ""))
+                if pause is None and attempt == _RETRIES:
+                    break
+                turns()[self._server] = trio.current_time() + (2**attempt if pause is None else pause)
+            return reply
+
+    async def _wait_until_welcome(self, give_up: float, stage: str) -> None:
+        """A Retry-After holds for every session with that server, those opened later too."""
+        welcome = turns().get(self._server, -math.inf)
+        if (pause := welcome - trio.current_time()) > 0:
+            if welcome > give_up:
+                busy = Diagnostic(503, "The server is busy", f"it asks for a pause of {pause:.0f} s", "HTTP", 2)
+                raise DiagnosticError([busy], stage=stage)
+            self._log.info("waiting for a busy server", seconds=round(pause, 1))
+            await trio.sleep_until(welcome)
+        await wait_for_turn(self._profile)
+
+    async def _follow(self, form: str, stage: str) -> Reply:
+        posted = form if len(form) > _LONGEST_QUERY_STRING else None
+        query = "&".join(filter(None, (urlencode(self._profile.endpoint.parameters), "" if posted else form)))
+        url = self._home.copy_with(query=query.encode() or None)
+        for _ in range(_REDIRECTS + 1):
+            try:
+                reply = await self._exchange(url, posted, stage)
+            except ConnectionLostError:
+                # The server may have closed an idle connection just as we used it. SRU requests are safe to repeat.
+                reply = await self._exchange(url, posted, stage)
+            if reply.status not in (301, 302, 303, 307, 308) or "location" not in reply.headers:
+                return reply
+            url = _redirected(url, reply.headers["location"], stage)
+        raise ProtocolError(f"more than {_REDIRECTS} redirects", stage=stage)
+
+    async def _exchange(self, url: httpx.URL, posted: str | None, stage: str) -> Reply:
+        headers = {"User-Agent": "zbroker", "Accept": "*/*", "Accept-Encoding": "gzip"}
+        headers |= self._authorization if self._is_home(url) else {}
+        headers |= {"Content-Type": "application/x-www-form-urlencoded"} if posted else {}
+        patience = Patience()
+
+        async def start_clock(event: str, _: object) -> None:
+            if event.endswith("send_request_headers.started"):
+                patience.expect(stage, self._profile.operation_timeout)
+
+        extensions = {"timeout": {"connect": self._profile.connect_timeout}, "trace": start_clock}
+        request = httpx.Request(
+            "POST" if posted else "GET", url, headers=headers, content=posted, extensions=extensions
+        )
+        try:
+            with patience.waiting():
+                response = await self._transport(url).handle_async_request(request)
+            try:
+                body = await _read_body(response, patience, stage)
+            finally:
+                await response.aclose()
+        except httpx.TransportError as error:
+            raise self._translated(error, url, stage) from error
+        return Reply(response.status_code, response.headers, _unpacked(body, response.headers, stage))
+
+    def _is_home(self, url: httpx.URL) -> bool:
+        """The profile's own server, or the same over TLS on the usual port."""
+        upgraded = url.scheme == "https" and url.port is None and self._home.port is None
+        same = (url.scheme, url.port) == (self._home.scheme, self._home.port)
+        return url.host == self._home.host and (same or upgraded)
+
+    def _transport(self, url: httpx.URL) -> httpx.AsyncHTTPTransport:
+        key = url.scheme, url.host
+        if key not in self._transports:
+            proxy = None if url.host in _LOOPBACK or proxy_bypass(url.host) else getproxies().get(url.scheme)
+            # Plain HTTP has nothing to verify, and is spared the loading of certificates.
+            verify = tls_context(self._profile.ca_file) if url.scheme == "https" else False
+            try:
+                self._transports[key] = httpx.AsyncHTTPTransport(verify=verify, proxy=proxy)
+            except (ValueError, ImportError, httpx.InvalidURL):
+                raise ConfigError(f"{url.scheme}_proxy must be an http:// or https:// URL") from None
+        return self._transports[key]
+
+    def _translated(self, error: httpx.TransportError, url: httpx.URL, stage: str) -> TargetError:
+        if isinstance(error, httpx.ConnectTimeout):
+            return connect_timeout(self._profile)
+        if isinstance(error, httpx.ConnectError | httpx.ProxyError):
+            return unreachable(url.host, url.port or (443 if url.scheme == "https" else 80), error)
+        if isinstance(error, httpx.ProtocolError) and "illegal" in str(error):
+            return ProtocolError("the answer is not HTTP; for Z39.50, write host:port/database", stage=stage)
+        return ConnectionLostError(f"the connection was lost: {in_words(root_cause(error))}", stage=stage)
+
+
+async def _read_body(response: httpx.Response, patience: Patience, stage: str) -> bytes:
+    claimed = response.headers.get("content-length", "")
+    if claimed.isdecimal() and float(claimed) > limits.MESSAGE_BYTES:
+        raise _too_large(stage)
+    body = bytearray()
+    stream = cast(httpx.AsyncByteStream, response.stream)
+    async with aclosing(cast(AsyncGenerator[bytes], aiter(stream))) as chunks:
+        while True:
+            with patience.waiting():
+                chunk = await anext(chunks, None)
+            if chunk is None:
+                return bytes(body)
+            patience.received(len(chunk))
+            body += chunk
+            if len(body) > limits.MESSAGE_BYTES:
+                raise _too_large(stage)
+
+
+def _unpacked(body: bytes, headers: httpx.Headers, stage: str) -> bytes:
+    if not body or headers.get("content-encoding", "").lower() not in ("gzip", "x-gzip", "deflate"):
+        return body
+    unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)  # with a gzip or a zlib header
+    try:
+        body = unpacker.decompress(body, limits.MESSAGE_BYTES + 1)
+    except zlib.error as error:
+        raise ProtocolError(f"the compressed answer is damaged: {error}", stage=stage) from error
+    if len(body) > limits.MESSAGE_BYTES:
+        raise _too_large(stage)
+    return body
+
+
+def _too_large(stage: str) -> ProtocolError:
+    return ProtocolError(f"the answer is over the limit of {limits.MESSAGE_BYTES:,} bytes", stage=stage)
+
+
+def _redirected(url: httpx.URL, location: str, stage: str) -> httpx.URL:
+    with suppress(httpx.InvalidURL, ValueError):
+        moved = url.join(location)
+        if moved.scheme in ("https", url.scheme) and moved.host and (moved.port or 0) < 65536:
+            return moved
+    raise ProtocolError("a redirect leads away from TLS, or to no HTTP address at all", stage=stage)
+
+
+def _retry_after(value: str) -> float | None:
+    """Seconds to wait, from a number of them or a date."""
+    if value.isdecimal():
+        return float(value)
+    try:
+        return max(0.0, parsedate_to_datetime(value).timestamp() - time.time())
+    except (ValueError, OverflowError):
+        return None

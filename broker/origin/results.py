@@ -1,0 +1,245 @@
+"""A result set at a target, and reading from it, as far as that is the same in Z39.50 and SRU."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from zbroker.errors import Diagnostic, DiagnosticError, UsageError
+from zbroker.origin.interface import Deliver, Entry, Order, Page, PageStatus
+from zbroker.origin.refetch import refetch
+from zbroker.origin.syntaxes import SYNTAX_REFUSED, Syntaxes
+from zbroker.query.tree import Clause, Query, ResultSetRef, Term, operands
+from zbroker.records.raw import RawRecord
+
+if TYPE_CHECKING:
+    from zbroker.origin.session import Session
+    from zbroker.origin.sorting import SortBy
+    from zbroker.protocol.common import CompSpec, OtherInfo
+
+#: Bib-1: resources were exhausted, and the result set holds what had been found.
+PARTIAL_RESULTS = (32, 33)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Retrieval:
+    """One request for records. Its ranges are in order, not empty, and inside the result set."""
+
+    ranges: tuple[range, ...]
+    syntax: str = ""
+    element_set: str | None = None
+    composition: CompSpec | None = None
+    max_segments: int | None = None
+    segment_size: int | None = None
+    other_info: tuple[OtherInfo, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.ranges))
+
+    def positions(self) -> Iterator[int]:
+        return chain.from_iterable(self.ranges)
+
+
+class ResultSet(ABC):
+    """What a search found. The records stay at the target until they are read: `async for entry in hits`."""
+
+    def __init__(self, session: Session, syntaxes: Syntaxes, name: str, count: int) -> None:
+        #: The set's name at the target.
+        self.name = name
+        self.count = count
+        #: False if the target said that it found only a subset.
+        self.whole = True
+        self.order: Order = "unsorted"
+        #: What a user should know: diagnostics beside a success, a change of syntax, a hint on zero hits.
+        self.notes: tuple[str, ...] = ()
+        #: The other-information of the response that made this set.
+        self.other_info: tuple[OtherInfo, ...] = ()
+        self._session, self._syntaxes = session, syntaxes
+
+    def __repr__(self) -> str:
+        return f"<ResultSet {self.name!r} at {self._session.profile.name}: {self.count} hits>"
+
+    def __aiter__(self) -> AsyncIterator[Entry]:
+        return self.entries()
+
+    @property
+    def term_counts(self) -> tuple[tuple[str, int], ...]:
+        """The hits for each term of the query, where the target reports them (SearchResult-1)."""
+        return ()
+
+    @property
+    def operand(self) -> ResultSetRef:
+        """This set as a part of another query."""
+        return ResultSetRef(self.name)
+
+    def entries(self, *, start: int = 1, limit: int | None = None) -> AsyncIterator[Entry]:
+        """Each position in turn, read a page at a time. If the target runs dry early, `notes` says so."""
+        return _Cursor(self, start, limit)
+
+    async def records(self, limit: int | None = None, *, start: int = 1) -> list[RawRecord]:
+        """The records at the first `limit` positions. Each that the target withholds is named in `notes`."""
+        found = []
+        async for entry in self.entries(start=start, limit=limit):
+            if entry.record:
+                found.append(entry.record)
+            else:
+                self._note(f"record {entry.position} was withheld: {entry.diagnostic}")
+        return found
+
+    async def sort(self, *keys: SortBy, into: str | None = None) -> ResultSet:
+        """Have the target sort this set, in place or `into` a new one. See `Session.sort`."""
+        return await self._session.sort([self], keys, into=into)
+
+    async def fetch(
+        self,
+        start: int,
+        count: int,
+        *,
+        deliver: Deliver | None = None,
+        element_set: str | None = None,
+        syntax: str | None = None,
+        additional_ranges: Iterable[tuple[int, int]] = (),
+        composition: CompSpec | None = None,
+        max_segments: int | None = None,
+        segment_size: int | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> Page:
+        """One request for `count` records from position `start`; the answer may be shorter.
+
+        `deliver` gets whole entries segment by segment, and must not use the session. Without a `syntax`, the
+        profile's are tried in turn. `max_segments` and `segment_size` are sent only where the association allows them.
+        """
+        retrieval = Retrieval(
+            ranges=self._clamped([(start, count), *additional_ranges]),
+            element_set=element_set,
+            composition=composition,
+            max_segments=max_segments,
+            segment_size=segment_size,
+            other_info=tuple(other_info),
+        )
+        if not retrieval.ranges:
+            return Page((), 0, "success")
+        if syntax is not None or (composition and composition.syntaxes):
+            tray = _Tray(deliver)
+            return await tray.page(await self._retrieve(replace(retrieval, syntax=syntax or ""), tray.add))
+        return await self._fetch_in_any_syntax(retrieval, deliver)
+
+    @abstractmethod
+    async def _retrieve(self, retrieval: Retrieval, deliver: Deliver) -> PageStatus: ...
+
+    async def _fetch_in_any_syntax(self, retrieval: Retrieval, deliver: Deliver | None) -> Page:
+        refusals: list[DiagnosticError | tuple[_Tray, PageStatus]] = []
+        candidates = self._syntaxes.candidates()
+        for syntax in candidates:
+            tray = _Tray(deliver)
+            try:
+                status = await self._retrieve(replace(retrieval, syntax=syntax), tray.add)
+            except DiagnosticError as error:
+                if tray.count or not error.has(*SYNTAX_REFUSED):
+                    raise
+                refusals.append(error)
+                continue
+            if tray.refused:
+                refusals.append((tray, status))
+                continue
+            # One record that lacks a syntax says nothing of the others.
+            general = not refusals or retrieval.size > 1 or isinstance(refusals[0], DiagnosticError)
+            if tray.count and general:
+                self._syntaxes.worked(syntax)
+            if refusals:
+                self._note(
+                    f"the target refused the syntax {candidates[0]}, and was asked for {syntax or 'its default'}"
+                )
+            return await tray.page(status)
+        if isinstance(refusals[0], DiagnosticError):
+            raise refusals[0]
+        tray, status = refusals[0]
+        return await tray.page(status)
+
+    def _clamped(self, wanted: list[tuple[int, int]]) -> tuple[range, ...]:
+        """Some targets answer a range past the end with nonsense rather than a diagnostic."""
+        first_free = 1
+        for start, count in wanted:
+            if start < first_free or count < 0:
+                raise UsageError(f"cannot fetch {count} from {start}: positions start at 1, and ranges must ascend")
+            first_free = start + count
+        return tuple(filter(None, (range(start, min(start + count, self.count + 1)) for start, count in wanted)))
+
+    def _note(self, *notes: str | Diagnostic) -> None:
+        self.notes += tuple(text for note in notes if (text := str(note)) not in self.notes)
+
+    def _hint_at_encoding(self, query: Query, encoding: str) -> None:
+        """A term in the wrong encoding finds nothing, and no target calls that an error."""
+        if self.count == 0 and not all(map(str.isascii, _texts(query))):
+            self._note(
+                f"no hits for a term that is not ASCII, sent as {encoding}: the target may expect another encoding "
+                "(query_encoding in its profile)"
+            )
+
+
+def _texts(query: Query) -> Iterator[str]:
+    for leaf in operands(query):
+        if isinstance(leaf, Clause):
+            yield leaf.text
+        elif isinstance(leaf, Term) and isinstance(leaf.value, str):
+            yield leaf.value
+
+
+class _Tray:
+    """Passes one answer's entries on, but holds them back for as long as all say that the syntax is refused."""
+
+    def __init__(self, deliver: Deliver | None) -> None:
+        self.count = 0
+        self._deliver = deliver
+        self._held: list[Entry] = []
+
+    @property
+    def refused(self) -> bool:
+        return bool(self._held) and not self.count
+
+    async def add(self, entries: Sequence[Entry]) -> None:
+        self._held += entries
+        if self.count or not all(entry.diagnostic and entry.diagnostic.bib1 in SYNTAX_REFUSED for entry in entries):
+            await self._release()
+
+    async def page(self, status: PageStatus) -> Page:
+        await self._release()
+        return Page(self._held, self.count, status)
+
+    async def _release(self) -> None:
+        if self._deliver is None:
+            self.count = len(self._held)
+        elif self._held:
+            entries, self._held = self._held, []
+            self.count += len(entries)
+            await self._deliver(entries)
+
+
+class _Cursor:
+    """Not a generator, which would need closing when a loop is left early."""
+
+    def __init__(self, hits: ResultSet, start: int, limit: int | None) -> None:
+        self._hits, self._profile = hits, hits._session.profile
+        self._next, self._end = start, hits.count + 1 if limit is None else start + limit
+        self._ready: deque[Entry] = deque()
+
+    def __aiter__(self) -> _Cursor:
+        return self
+
+    async def __anext__(self) -> Entry:
+        if not self._ready and self._next < min(self._end, self._hits.count + 1):
+            page = await self._hits.fetch(self._next, min(self._profile.page_size, self._end - self._next))
+            self._ready += page.entries
+            self._next += page.count
+            if not page.count or page.status in ("access-control", "stopped-by-origin"):
+                reason = "" if page.status == "success" else f" ({page.status})"
+                self._hits._note(f"the records ended at {self._next - 1} of {self._hits.count}{reason}")
+                self._end = self._next
+        if not self._ready:
+            raise StopAsyncIteration
+        return await refetch(self._hits, self._ready.popleft(), self._profile)

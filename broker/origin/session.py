@@ -1,0 +1,147 @@
+"""One association with one target, and every service on it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+from zbroker.errors import QueryError, UnsupportedError, UsageError
+from zbroker.origin.interface import Service, TermList
+from zbroker.origin.results import ResultSet
+from zbroker.profiles.model import Profile
+from zbroker.query.parse import parse_query
+from zbroker.query.tree import Clause, Query, Term
+
+if TYPE_CHECKING:
+    from zbroker.origin.sorting import SortBy
+    from zbroker.protocol.common import OtherInfo
+    from zbroker.protocol.messages import Message
+    from zbroker.protocol.resources import ResourceReport
+
+Response = TypeVar("Response", bound="Message")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetInfo:
+    """What the target said of itself, and what was agreed with it."""
+
+    #: "2" or "3"; for SRU "1.1", "1.2" or "2.0".
+    version: str
+    services: frozenset[Service]
+    #: The software's name and version.
+    implementation: str = ""
+    message_size: int | None = None
+    record_size: int | None = None
+    #: The character set that was negotiated.
+    charset: str | None = None
+    other_info: tuple[OtherInfo, ...] = ()
+
+
+class Session(ABC):
+    """An open line to one target, from `open_session`. Several tasks may use it at once.
+
+    A service that the target lacks is an UnsupportedError, and a refusal a DiagnosticError. Any other TargetError
+    ends a Z39.50 session. What is implemented here is what a target without the service does.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+
+    @property
+    @abstractmethod
+    def info(self) -> TargetInfo: ...
+
+    @property
+    @abstractmethod
+    def alive(self) -> bool:
+        """Whether requests may still be sent."""
+
+    @property
+    def concurrent(self) -> bool:
+        """Whether requests from several tasks overlap. Otherwise they take turns."""
+        return self.supports("concurrent-operations")
+
+    def supports(self, service: Service) -> bool:
+        return service in self.info.services
+
+    @abstractmethod
+    async def search(
+        self,
+        query: Query | str,
+        *,
+        name: str = "default",
+        databases: Sequence[str] | None = None,
+        piggyback: int | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> ResultSet:
+        """Search with CQL, PQF or a query tree. The hits replace any result set of the same `name`.
+
+        `piggyback` asks for that many records in the response; the first `fetch` then needs no request.
+        """
+
+    @abstractmethod
+    async def scan(
+        self,
+        start: Query | str,
+        *,
+        count: int = 20,
+        position: int = 1,
+        step: int = 0,
+        databases: Sequence[str] | None = None,
+    ) -> TermList:
+        """`count` terms of an index, with `start` (such as "title=moby") at `position` and `step` terms apart."""
+
+    async def sort(self, sets: Sequence[ResultSet], keys: Sequence[SortBy], *, into: str | None = None) -> ResultSet:
+        """Merge and sort result sets, by default into the first of them. `ResultSet.order` tells how well it went.
+
+        A key is a field ("title", or "-year" for newest first), Bib-1 attributes ("1=4"), or a `SortKeySpec`.
+        """
+        raise self._lacks("sort")
+
+    async def delete(self, *sets: ResultSet | str) -> None:
+        """Delete these result sets; with none given, all of them."""
+        raise self._lacks("delete")
+
+    async def resource_report(self, *, latest: bool = False) -> ResourceReport | None:
+        """What the association has used so far, or only its `latest` operation. None if the target has no report."""
+        raise self._lacks("resource-report")
+
+    async def settle(self) -> None:
+        """Have the policy told what the association has cost so far, if the target can say."""
+        if self.supports("resource-report"):
+            await self.resource_report()
+
+    def trigger_report(self, *, question: bool = False) -> None:
+        """Ask for the policy to get a report on each active operation; with `question`, also the choice to stop it."""
+        raise self._lacks("trigger-resource-control")
+
+    def cancel(self) -> None:
+        """Ask the target to end the active operations early. If one goes on for long, the session ends."""
+        raise self._lacks("trigger-resource-control")
+
+    async def exchange(self, request: Message, response: type[Response]) -> Response:
+        """Send any request of `zbroker.z3950` as it stands, and return its response unexamined."""
+        raise self._lacks(request.SERVICE)
+
+    def _require(self, service: Service, stage: str = "") -> None:
+        if not self.supports(service):
+            raise self._lacks(service, stage)
+
+    def _lacks(self, service: str, stage: str = "") -> UnsupportedError:
+        target = "an SRU target" if self.profile.endpoint.protocol == "sru" else "this target"
+        return UnsupportedError(f"{target} does not offer {service}", stage=stage or service)
+
+
+def as_tree(query: Query | str) -> Query:
+    return parse_query(query) if isinstance(query, str) else query
+
+
+def scan_start(start: Query | str, count: int, position: int) -> Clause | Term:
+    if count < 1 or not 0 <= position <= count + 1:
+        raise UsageError("a scan needs a count of 1 or more, and a position from 0 to one past the count")
+    term = as_tree(start)
+    if not isinstance(term, Clause | Term):
+        raise QueryError('a scan starts at one term, such as title=moby or author="melville, h"')
+    return term

@@ -1,0 +1,235 @@
+"""The services of Z39.50 on a live association."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from zbroker.errors import DiagnosticError, UnsupportedError, UsageError
+from zbroker.log import Log
+from zbroker.origin.association import Association
+from zbroker.origin.interface import TermList
+from zbroker.origin.present import Z3950ResultSet
+from zbroker.origin.results import PARTIAL_RESULTS, ResultSet
+from zbroker.origin.session import Response, Session, TargetInfo, as_tree, scan_start
+from zbroker.origin.syntaxes import SYNTAX_REFUSED, Syntaxes
+from zbroker.origin.terms import encoded
+from zbroker.profiles.model import Profile
+from zbroker.protocol import diagnostics, oids, queries
+from zbroker.protocol.common import OtherInfo
+from zbroker.protocol.connection import Received
+from zbroker.protocol.control import ResourceReportRequest, ResourceReportResponse
+from zbroker.protocol.messages import Message, ResultSetStatus, SearchRequest, SearchResponse
+from zbroker.protocol.records import WholeRecord
+from zbroker.protocol.resources import ResourceReport
+from zbroker.query.mapping import to_rpn
+from zbroker.query.tree import Query
+
+if TYPE_CHECKING:
+    from zbroker.origin.sorting import SortBy
+
+#: Bib-1: records in the Search response are not supported.
+_NO_PIGGYBACK = (1005, 1006)
+#: YAZ's addition to the result set statuses.
+_ESTIMATE = 4
+_ANY_SIZE = 2**31 - 1
+
+
+class Z3950Session(Session):
+    def __init__(self, profile: Profile, association: Association, info: TargetInfo, log: Log) -> None:
+        super().__init__(profile)
+        self._association, self._info, self._log = association, info, log
+        self._syntaxes = Syntaxes(map(_syntax_name, (profile.syntax, *profile.fallback_syntaxes)))
+        self._query_encoding = profile.query_encoding or info.charset or "utf-8"
+        self._piggyback = profile.page_size if profile.piggyback else 0
+        self._result_sets: dict[str, Z3950ResultSet] = {}
+
+    @property
+    def info(self) -> TargetInfo:
+        return self._info
+
+    @property
+    def alive(self) -> bool:
+        return self._association.alive
+
+    async def search(
+        self,
+        query: Query | str,
+        *,
+        name: str = "default",
+        databases: Sequence[str] | None = None,
+        piggyback: int | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> ResultSet:
+        tree = as_tree(query)
+        self._check_name(name, "search")
+        terms = encoded(to_rpn(tree, self.profile.attributes), self._query_encoding)
+        request = SearchRequest(
+            result_set=name,
+            databases=self._databases(databases),
+            query=queries.to_wire(terms, version=int(self.info.version)),
+            other_info=tuple(other_info),
+        )
+        hits = None
+        if wanted := self._piggyback if piggyback is None else piggyback:
+            try:
+                hits = await self._search(self._with_records(request, wanted))
+            except DiagnosticError as error:
+                if not error.has(*_NO_PIGGYBACK, *SYNTAX_REFUSED):
+                    raise
+                self._piggyback = 0
+        hits = hits or await self._search(request)
+        hits._hint_at_encoding(tree, self._query_encoding)
+        self._log.info("searched", hits=hits.count)
+        return hits
+
+    async def scan(
+        self,
+        start: Query | str,
+        *,
+        count: int = 20,
+        position: int = 1,
+        step: int = 0,
+        databases: Sequence[str] | None = None,
+    ) -> TermList:
+        from zbroker.origin import scanning
+        from zbroker.protocol.scan import ScanResponse
+
+        self._require("scan")
+        term = scanning.start_term(scan_start(start, count, position), self.profile, self._query_encoding)
+        request = scanning.request(term, self._databases(databases), count=count, position=position, step=step)
+        response = await self.exchange(request, ScanResponse)
+        return scanning.term_list(response, count, self.profile.query_encoding or self.profile.encoding)
+
+    async def sort(self, sets: Sequence[ResultSet], keys: Sequence[SortBy], *, into: str | None = None) -> ResultSet:
+        from zbroker.origin import sorting
+        from zbroker.protocol.sort import SortRequest, SortResponse
+
+        self._require("sort")
+        if not sets or not keys:
+            raise UsageError("a sort needs a result set and a key")
+        inputs = [self._current(hits) for hits in sets]
+        name = into or inputs[0].name
+        self._check_name(name, "sort")
+        request = SortRequest(
+            input_result_sets=tuple(hits.name for hits in inputs),
+            sorted_result_set=name,
+            keys=tuple(sorting.key_spec(key, self.profile) for key in keys),
+        )
+        output = self._result_sets.get(name)
+        if output:
+            output.forget_piggybacked()
+        response = await self._association.exchange(request, SortResponse, result_set=name)
+        order = sorting.order_of(response)
+        if output is None or inputs != [output]:
+            # The response has no count. Where the inputs overlap, their sum is too high.
+            output = self._new_result_set(name, sum(hits.count for hits in inputs))
+            output.whole = all(hits.whole for hits in inputs)
+        output.order, output.other_info = order, response.other_info
+        output._note(*diagnostics.read_all(response.diagnostics))
+        return output
+
+    async def delete(self, *sets: ResultSet | str) -> None:
+        from zbroker.protocol.delete import DeleteFunction, DeleteRequest, DeleteResponse, DeleteStatus
+
+        self._require("delete")
+        names = tuple(hits if isinstance(hits, str) else self._current(hits).name for hits in sets)
+        request = DeleteRequest(function=DeleteFunction.LIST if names else DeleteFunction.ALL, result_sets=names)
+        response = await self.exchange(request, DeleteResponse)
+        statuses = (*response.list_statuses, *response.bulk_statuses)
+        kept = {entry.result_set: entry.status for entry in statuses if entry.status != DeleteStatus.SUCCESS}
+        if kept or response.status == DeleteStatus.SUCCESS:
+            for name in {*(names or self._result_sets)} - {*kept}:
+                self._result_sets.pop(name, None)
+        if kept or response.status != DeleteStatus.SUCCESS:
+            reasons = [f"{name}: {status.words}" for name, status in kept.items()] or [response.status.words]
+            raise DiagnosticError([], stage="delete", otherwise="; ".join(filter(None, [*reasons, response.message])))
+
+    async def resource_report(self, *, latest: bool = False) -> ResourceReport | None:
+        self._require("resource-report")
+        association = self._association
+        reference = association.latest_reference if latest else None
+        if latest and reference is None:
+            raise UsageError("no operation has ended yet, so there is none to report on")
+        request = ResourceReportRequest(operation_id=reference, report_format=association.questions.report_format)
+        response = await self.exchange(request, ResourceReportResponse)
+        return association.questions.tell(response.report, reference)
+
+    def trigger_report(self, *, question: bool = False) -> None:
+        self._require("trigger-resource-control")
+        self._require("resource-control", "trigger-resource-control")  # Without it, only cancel may be sent.
+        self._association.trigger(question=question)
+
+    def cancel(self) -> None:
+        self._require("trigger-resource-control")
+        self._association.cancel()
+
+    async def exchange(self, request: Message, response: type[Response]) -> Response:
+        return await self._association.exchange(request, response)
+
+    async def _search(self, request: SearchRequest) -> Z3950ResultSet:
+        piggybacked: list[WholeRecord] = []
+
+        async def keep(received: Received) -> None:
+            piggybacked.extend(received.records)
+
+        name = request.result_set
+        earlier = self._result_sets.pop(name, None)
+        try:
+            response = await self._association.exchange(request, SearchResponse, receive=keep, result_set=name)
+        except (UnsupportedError, UsageError):  # Nothing was sent.
+            self._result_sets |= {name: earlier} if earlier else {}
+            raise
+        said = diagnostics.read_all(response.diagnostics)
+        subset = response.result_set_status == ResultSetStatus.SUBSET
+        # No hits beside a diagnostic is a failure, whatever the status says.
+        if not (response.succeeded or subset) or (not response.result_count and (said or not response.succeeded)):
+            raise DiagnosticError(said, stage="search")
+        if response.result_count < 0:
+            raise DiagnosticError(said, stage="search", otherwise=f"the target counts {response.result_count} hits")
+        hits = self._new_result_set(name, response.result_count)
+        hits.whole = not subset and not any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in said)
+        hits.other_info = (*response.additional_search_info, *response.other_info)
+        hits._note(*(diagnostic for diagnostic in said if diagnostic.bib1 not in _NO_PIGGYBACK))
+        if response.result_set_status == _ESTIMATE:
+            hits._note("the target's count is an estimate")
+        if request.syntax:
+            hits.keep_piggybacked(oids.name_of(request.syntax), piggybacked[: request.medium_set_present_number])
+        return hits
+
+    def _with_records(self, request: SearchRequest, count: int) -> SearchRequest:
+        """Some targets refuse a Search that names a syntax, so it does only when it asks for records."""
+        return replace(
+            request,
+            small_set_upper_bound=count,
+            large_set_lower_bound=_ANY_SIZE,
+            medium_set_present_number=count,
+            small_set_element_set=self.profile.element_set or None,
+            medium_set_element_set=self.profile.element_set or None,
+            syntax=oids.syntax_oid(self._syntaxes.candidates()[0]),
+        )
+
+    def _new_result_set(self, name: str, count: int) -> Z3950ResultSet:
+        hits = self._result_sets[name] = Z3950ResultSet(self, self._syntaxes, name, count)
+        return hits
+
+    def _current(self, hits: ResultSet) -> Z3950ResultSet:
+        """The target knows sets only by name, and would serve a later search's records as this one's."""
+        if (current := self._result_sets.get(hits.name)) is not hits or current is None:
+            raise UsageError(
+                f"the result set {hits.name!r} has been replaced or deleted, or is another session's; "
+                "to keep several, give each search its own name"
+            )
+        return current
+
+    def _check_name(self, name: str, stage: str) -> None:
+        if name != "default":
+            self._require("named-result-sets", stage)
+
+    def _databases(self, databases: Sequence[str] | None) -> tuple[str, ...]:
+        return (databases,) if isinstance(databases, str) else tuple(databases or [self.profile.endpoint.database])
+
+
+def _syntax_name(syntax: str) -> str:
+    return oids.name_of(oids.syntax_oid(syntax))
