@@ -1,14 +1,19 @@
 """Keys that bring candidates together. Each costs a row in a store, and each pair that shares one costs a verdict."""
 
+from functools import lru_cache
+
 from zbroker.matching import numbers
 from zbroker.matching.names import surname
-from zbroker.matching.physical import read_extent
+from zbroker.matching.physical import FEW_PAGES, read_extent
 from zbroker.matching.titles import is_generic, title_proper
 from zbroker.matching.wording import skeleton, standard
 from zbroker.records.description import Description
+from zbroker.records.description_fields import Fields, subfields
 
 #: Of one kind. A large set lists an ISBN for every volume.
 _NUMBERS = 12
+#: The consonants of about three words.
+_OPENING = 11
 
 
 def keys(description: Description) -> list[str]:
@@ -34,22 +39,44 @@ _KINDS = (
 
 
 def _word_keys(description: Description) -> list[str]:
-    """Title, name, year and pages, in such combinations that any one of the four may be wrong or missing."""
+    """Title, author, year and extent, in such combinations that any one of the four may be wrong or missing."""
     fields, year = description.fields, description.year or ""
-    pages = max(read_extent(description).sequences, default=0)
-    person = fields["100"] or fields["700"]
-    name = skeleton("".join(surname(person)))[:4] if person else ""
-    found = []
+    size = _size(description)
+    person = _person(fields)
+    author = person or _ending((fields["110"] or fields["111"] or fields["710"]).partition("\x1e")[0])
+    found = [f"e{author}/{year}/{size}"] if author and size else []
     for field in fields.each("245", "880-245")[:2]:
-        words = standard(title_proper(field))
-        title = skeleton("".join(words))[:60]
-        if pages:
-            found.append(f"t{title}/{pages}")
-        if name:
-            found.append(f"n{title[:8]}/{year}/{name}")
-        if not name or not pages:
-            body = fields.text("110", "ab") or fields.text("710", "ab")
-            found.append(f"y{title}/{year}/{skeleton(''.join(standard(body)))[-12:] if is_generic(words) else ''}")
-    if name and pages:
-        found.append(f"e{name}/{year}/{pages}")
+        proper = standard(title_proper(field))
+        start = whole = skeleton("".join(proper))
+        if len(start) < _OPENING or not size:  # one cataloguer's subtitle is the end of another's title
+            whole += skeleton("".join(standard(" ".join(subfields("bnp")(field)))))
+        if person:
+            found.append(f"a{whole[:6]}/{person}")
+        if size:
+            found.append(f"p{whole[:_OPENING]}/{size}")
+        elif not person:
+            found.append(f"w{whole[:150]}/{year}/{author if is_generic(proper) else ''}")
+        if size or "086" not in fields:  # government leaflets and maps share their opening words by the hundred
+            qualifier = author if is_generic(proper[:3]) else ""
+            found += [f"y{title[:_OPENING]}/{year}/{qualifier}" for title in (start, whole)]
     return found
+
+
+def _size(description: Description) -> str:
+    """The extent, if it is one that few other publications have."""
+    extent = read_extent(description)
+    if extent.units > 1:
+        return f"{extent.units}v"
+    pages = max(extent.sequences, default=0)
+    return str(pages) if pages > FEW_PAGES else ""
+
+
+def _person(fields: Fields) -> str:
+    field = fields["100"] or ("" if "110" in fields or "111" in fields else fields["700"])
+    return skeleton("".join(surname(field)))[:8] if field else ""
+
+
+@lru_cache(maxsize=4096)
+def _ending(body: str) -> str:
+    """The end of a body's name is what tells it from its neighbours."""
+    return skeleton("".join(standard(" ".join(subfields("ab")(body)))))[-10:]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 from zbroker.matching.keys import keys
-from zbroker.matching.rules import RULES
+from zbroker.matching.rules import STAGES
 from zbroker.matching.signals import MISSING
 from zbroker.matching.titles import is_generic, title_proper
 from zbroker.matching.verdict import Evidence, Outcome, Verdict
@@ -17,6 +17,8 @@ __all__ = ["DefaultMatcher", "Evidence", "Matcher", "Verdict"]
 #: The weight of a distinctive title and two more elements, or of a title and an identifier.
 MATCH = 10
 DOUBTFUL = 8
+TWINS = 100
+_CONFLICT: tuple[Outcome, int] = ("conflict", 0)
 
 
 class Matcher(Protocol):
@@ -45,18 +47,26 @@ class DefaultMatcher:
 
 def _weigh(one: Description, other: Description) -> tuple[Outcome, int]:
     if one.kind != "bibliographic" or other.kind != "bibliographic":
-        return "conflict", 0
+        return _CONFLICT
     if one.digest == other.digest:
-        return ("unproven", 0) if _is_stub(one) else ("match", 100)
-    score, identified = 0, False
-    for _, read, compare in RULES:
-        signal = compare(one.view(read), other.view(read))
-        if signal is MISSING:
-            continue
-        if signal.finding == "conflict" or (signal.objects and not identified):
-            return "conflict", 0
-        score += signal.weight
-        identified = identified or signal.identifies
+        return ("unproven", 0) if _is_stub(one) else ("match", TWINS)
+    score = differences = 0
+    identified = slipped = False
+    for stage in STAGES:
+        for compare, ours, theirs in zip(stage.comparisons, one.view(stage), other.view(stage), strict=True):
+            if not ours or not theirs:
+                continue
+            finding, weight, _, identifies, objects, slip = compare(ours, theirs)
+            score += weight
+            identified |= identifies
+            if finding == "conflict" or (objects and not slip and not identified):
+                return _CONFLICT
+            differences += objects or weight < -1
+            slipped |= slip and not identified
+        if slipped and (differences > 1 or not one.format == other.format == "book"):
+            return _CONFLICT
+    if slipped and score < MATCH:
+        return _CONFLICT
     return "match" if score >= MATCH else "doubtful" if score >= DOUBTFUL else "unproven", score
 
 
@@ -89,12 +99,13 @@ class _Explanation(Sequence[Evidence]):
         one, other = self._pair
         if one.kind != "bibliographic" or other.kind != "bibliographic":
             return [Evidence("kind", one.kind, other.kind, "conflict", 0, "only bibliographic records merge")]
-        found, identified = [], False
-        for field, read, compare in RULES:
-            ours, theirs = one.view(read), other.view(read)
-            signal = compare(ours, theirs)
+        found, identified, forgiven = [], False, _weigh(one, other)[0] != "conflict"
+        rows = (row for stage in STAGES for row in zip(stage.rules, one.view(stage), other.view(stage), strict=True))
+        for (field, _, compare), ours, theirs in rows:
+            signal = compare(ours, theirs) if ours and theirs else MISSING
             identified = identified or signal.identifies
-            finding = "conflict" if signal.objects and not identified else signal.finding
+            stands = signal.objects and not identified and not (signal.slip and forgiven)
+            finding = "conflict" if stands else signal.finding
             shown = _show(ours), _show(theirs)
             if any(shown) or signal is not MISSING:
                 found.append(Evidence(field, *shown, finding, signal.weight, signal.reason))

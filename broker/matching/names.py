@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, Signal, agrees, differs, objection, similar
+from zbroker.matching.signals import MISSING, Signal, agrees, differs, objection, similar, slip
 from zbroker.matching.wording import absent, alike, standard, vocabulary
 from zbroker.records.description import NAMES, Description
 from zbroker.records.description_fields import lazy, subfields
@@ -16,7 +16,7 @@ _ROLES = vocabulary(
     " director produced producer screenplay music text new herausgegeben hrsg bearbeitet bearb ubersetzt ubers aus"
     " regie drehbuch film traduit traduction trad cura talif conductor cond dir direction piano violin violoncello"
     " cello soprano alto tenor bass baritone mezzo organ flute guitar vocals orchestra orchester orchestre symphony"
-    " philharmonic chorus choir chor quartet ensemble performed read narrated narrator cast starring"
+    " philharmonic chorus choir chor quartet ensemble performed read narrated narrator cast starring pseud"
 )
 _FILLER = vocabulary("inc ltd co corp company corporation")
 _BIRTH = re.compile(r"\s*(?:b\. )?([0-9]{4})(?:-|\.?$)")
@@ -82,6 +82,10 @@ class Names:
         return not absent(name.words[-3:], self.mentioned, abbreviated=True)
 
 
+def read_names(description: Description) -> Names:
+    return description.view(Names)
+
+
 def _same(one: Name, other: Name) -> bool:
     if one == other:
         return True
@@ -91,19 +95,25 @@ def _same(one: Name, other: Name) -> bool:
         return not (
             absent(one.words, other.words, abbreviated=True) and absent(other.words, one.words, abbreviated=True)
         )
-    if one.born and other.born and abs(one.born - other.born) > 10:
-        return False
     if alike("".join(one.words), "".join(other.words)):
-        return _same_forenames(one.forenames, other.forenames) or 0 != one.born == other.born
+        if len(one.forenames) > 1 and one.forenames == other.forenames:
+            return True
+        if one.born and other.born and (one.born == other.born or abs(one.born - other.born) > 10):
+            return one.born == other.born
+        return _same_forenames(one.forenames, other.forenames)
     # Compound surnames, and names in direct order, are entered under different elements.
     ours, theirs = one.words + one.forenames, other.words + other.forenames
     return not (absent(ours, theirs) and absent(theirs, ours))
 
 
 def _same_forenames(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
-    return not (ones and others) or any(
-        one.startswith(other) or other.startswith(one) or one[:3] == other[:3] or alike(one, other)
-        for one, other in [(ones[0], other) for other in others] + [(one, others[0]) for one in ones]
+    return (
+        not (ones and others)
+        or "".join(ones) == "".join(others)
+        or any(
+            one.startswith(other) or other.startswith(one) or one[:3] == other[:3] or alike(one, other)
+            for one, other in [(ones[0], other) for other in others] + [(one, others[0]) for one in ones]
+        )
     )
 
 
@@ -116,14 +126,21 @@ def compare_names(one: Names, other: Names) -> Signal:
             return _SAME_AUTHOR
         if any(map(other.knows, one.mains)) or any(map(one.knows, other.mains)):
             return similar(2, "one's main entry is named in the other")
-        if one.mains[0].personal == other.mains[0].personal:
+        if one.statement and one.statement == other.statement:
+            return similar(1, "different headings for the same statement of responsibility")
+        if one.mains[0].personal and other.mains[0].personal:
+            if 0 != one.mains[0].born == other.mains[0].born:
+                return slip(1, "different names, perhaps one a pseudonym")
             return objection(4, "different authors")
+        if not one.mains[0].personal and not other.mains[0].personal:
+            kin = not set(one.mains[0].words).isdisjoint(other.mains[0].words)
+            return slip(2, "different bodies, perhaps one renamed") if kin else objection(4, "different bodies")
     if any(map(other.knows, one.all)) or any(map(one.knows, other.all)):
         return similar(3, "a name in common")
     if one.statement and other.statement and _overlap(one.statement, other.statement):
         return similar(2, "much the same statement of responsibility")
     if {name.personal for name in one.all} & {name.personal for name in other.all}:
-        return objection(2, "no name in common")
+        return slip(2, "no name in common")
     if (one.all or one.statement) and (other.all or other.statement):
         return differs(2, "no name in common")
     return MISSING
@@ -140,19 +157,23 @@ def compare_contributors(one: Names, other: Names) -> Signal:
     """Whether each names someone, besides the author, whom the other does not: another translator, another conductor."""
     if one.added == other.added and one.statement == other.statement:
         return agrees(0) if one.added or one.statement else MISSING
-    performed = one.performed and other.performed
-    if _strangers(one, other) and _strangers(other, one):
-        if performed:
-            return objection(3, "different performers")
+    in_headings = _heads_strangers(one, other) and _heads_strangers(other, one)
+    in_statements = _states_strangers(one, other) and _states_strangers(other, one)
+    if one.performed and other.performed:
+        return objection(3, "different performers") if in_headings or in_statements else MISSING
+    if in_headings and in_statements:
         return objection(2, "different editors, translators or other contributors")
+    if in_headings or in_statements:
+        return slip(2, "each names someone whom the other does not")
     return MISSING
 
 
-def _strangers(one: Names, other: Names) -> bool:
-    """Whether a good part of those whom `one` names besides its author are unknown to `other`."""
-    for personal in (True, False):
-        added = [name for name in one.added if name.personal == personal]
-        if added and any(name.personal == personal for name in other.added):
-            return sum(not other.knows(name) for name in added) * 2 >= len(added) + (not personal)
+def _heads_strangers(one: Names, other: Names) -> bool:
+    """Whether half of the added entries are unknown to `other`. Bodies count only where they perform."""
+    added = [name for name in one.added if name.personal or one.performed]
+    return bool(added) and sum(not other.knows(name) for name in added) * 2 >= len(added)
+
+
+def _states_strangers(one: Names, other: Names) -> bool:
     named = one.statement.difference(*(name.words + name.forenames for name in one.mains))
-    return bool(named) and len(absent(named, other.mentioned, abbreviated=True)) * 3 > len(named) * 2
+    return bool(named) and len(absent(named, other.mentioned, abbreviated=True)) * 2 > len(named)

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from zbroker.matching.signals import MISSING, Signal
+from zbroker.matching.signals import MISSING, Signal, identifies, objection
 from zbroker.matching.wording import terms
 from zbroker.records.description import Description
 from zbroker.records.description_fields import subfields
 
-_PUBLISHER_NUMBER = re.compile(r"[0-9](?:[ .\-]?[0-9])*")
+_PUBLISHER_NUMBER = re.compile(r"[0-9](?:[ ./\-]?[0-9])*")
 _BARCODE = re.compile(r"[0-9]{12,14}")
 _DOI = re.compile(r"10\.[0-9]{4,9}/\S+")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -16,10 +16,19 @@ _QUOTED = re.compile(r'\x1fa"([^"\x1e]{1,60})"')
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def publisher_numbers(description: Description) -> list[str]:
+def publisher_numbers(description: Description) -> frozenset[str]:
     """The digits of plate, issue and catalogue numbers: their letters and labels are given too unevenly to compare."""
     runs = (max(_PUBLISHER_NUMBER.findall(text), key=len, default="") for text in description.fields.parts("028", "a"))
-    return [number for run in runs if len(number := _NOT_ALPHANUMERIC.sub("", run).lstrip("0")) > 1]
+    return frozenset(number for run in runs if len(number := _NOT_ALPHANUMERIC.sub("", run).lstrip("0")) > 1)
+
+
+def compare_publisher_numbers(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    if not ones or not others:
+        return MISSING
+    # A label's number is also found with a distributor's prefix or a check digit.
+    if any(a == b or (min(len(a), len(b)) >= 5 and (a in b or b in a)) for a in ones for b in others):
+        return identifies(4, "a number in common")
+    return objection(4, "no number in common")
 
 
 def barcodes(description: Description) -> list[str]:
@@ -27,6 +36,11 @@ def barcodes(description: Description) -> list[str]:
     texts = (_NOT_ALPHANUMERIC.sub("", text) for text in subfields("a")(description.fields.joined("024", "028")))
     found = (_BARCODE.match(text.replace("M", "9790", 1) if text.startswith("M") else text) for text in texts)
     return [number[0].lstrip("0") for number in found if number and not number[0].startswith("978")]
+
+
+def own_issns(description: Description) -> tuple[str, ...]:
+    """A monograph's ISSN is that of its series."""
+    return description.issns if description.format == "serial" else ()
 
 
 def dois(description: Description) -> list[str]:

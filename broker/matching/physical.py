@@ -3,7 +3,10 @@
 import re
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, conflict, differs, objection, similar
+from rapidfuzz.distance import OSA
+
+from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, conflict, differs, objection, similar, slip
+from zbroker.matching.wording import typed_ones
 from zbroker.records.description import Description
 from zbroker.records.description_fields import Fields, subfields
 
@@ -63,33 +66,38 @@ class Carrier(NamedTuple):
 
 def read_carrier(description: Description) -> Carrier:
     fields, format = description.fields, description.format
-    form = _form(fields, 29 if description.leader[6:7] in "efgkor" else 23)
+    form = _form(description)
     if format not in ("video", "recording") or form == "online":
         return Carrier(format, form, frozenset())
     media = _video_media(fields) if format == "video" else _sound_media(fields)
     return Carrier(format, "physical" if media else form, frozenset(media))
 
 
-def _form(fields: Fields, position: int) -> str:
+def _form(description: Description) -> str:
+    fields, computer_file = description.fields, description.format == "computer file"
+    position = 29 if description.format in ("map", "video", "image", "kit", "object") else 23
     coded = _FORM_IN_008.get(fields["008"][position : position + 1])
     if coded and coded not in _COVERS:
         return coded
-    text = " ".join([fields.text(*place) for place in (("300", "a"), ("245", "h"), ("250", "a"), ("533", "a"))])
-    stated = _found(_FORM_IN_WORDS, text)
-    carriers = fields.parts("338", "b")[:1]
-    stated += [_FORM_IN_338[code] for code in carriers if code in _FORM_IN_338]
-    stated += _found(_FORM_IN_WORDS, " ".join(fields.parts("338", "a")[:1]))
+    places = [("300", "a"), ("245", "h"), ("250", "a")]
+    if "\x1fm" not in fields["533"]:  # else only some issues are reproduced
+        places.append(("533", "a"))
+    stated = _found(_FORM_IN_WORDS, " ".join(fields.text(*place) for place in places))
+    if terms := fields.parts("338", "a"):
+        stated += _found(_FORM_IN_WORDS, terms[0])
+    else:
+        stated += [_FORM_IN_338[code] for code in fields.parts("338", "b")[:1] if code in _FORM_IN_338]
     stated += [coded] if coded else []
     # A printed item's record often has an 007 for its online copy or its accompanying disc.
-    if stated or not (carriers or fields.text("300", "ce")) or fields["007"].startswith("h"):
-        stated += [_FORM_IN_007[code] for field in fields.each("007")[:1] if (code := field[:2]) in _FORM_IN_007]
+    if stated or computer_file or not ("338" in fields or fields.text("300", "ce")):
+        stated += [_FORM_IN_007[code] for code in [fields["007"][:2]] if code in _FORM_IN_007]
     return min(stated, key=_COVERS.__contains__, default="physical")
 
 
 def _video_media(fields: Fields) -> list[str]:
     return (
         _found(_VIDEO_IN_WORDS, " ".join(subfields("abh")(fields.joined("300", "347", "250"))))
-        or _found(_VIDEO_IN_WORDS, fields["538"])[:1]  # what follows is often what it will not play on
+        or _found(_VIDEO_IN_WORDS, fields.text("538", "a"))[:1]  # what follows is often what it will not play on
         or [_VIDEO_IN_007[code[4]] for code in fields.each("007") if code[:1] == "v" and code[4:5] in _VIDEO_IN_007]
         or ["VHS"] * ("cassette" in fields["300"])
         or ["DVD"] * ("videodisc" in fields["300"] and "4 3/4" in fields["300"])
@@ -116,22 +124,33 @@ def compare_carriers(one: Carrier, other: Carrier) -> Signal:
     if len(formats) == 1:
         return NEUTRAL
     if formats == {"book", "article"}:
-        return differs(2, "only one is part of a larger item")
+        return differs(1, "only one is part of a larger item")
     return objection(1, "coded as different kinds of material") if formats & _MIXED else _OTHER_MATERIAL
 
 
 _PLATES = re.compile(
-    r"\[?[0-9]+\]? (?:unnumbered |folded |fold\. )*(?:p\.|pages?|leaves|leaf|l\.) of plates?|[0-9]+ p\. ?l\."
+    r"\[?[0-9]+\]? (?:[a-z.]+ )?(?:(?:p\.|pages?|leaves|leaf|l\.) of )?plates?|[0-9]+ (?:p\. ?[lℓ]\b|prelim)",
+    re.IGNORECASE,
 )
-_VOLUMES = re.compile(r"\s*([0-9]+) ?(?:v\b|vol|b(?:d|de|ände|and)\b|t\b|tom|pts?\b|mujallad|juz)", re.IGNORECASE)
 _UNITS = re.compile(
-    r"\s*([0-9]+) ?\(?(?!(?:p|pp|s|l|ff?|bl|h|c)\b|page|seite|lea|bla|feuill|col|unn|ungez|min)[^\W\d]{2}",
+    r"\s*([0-9]+) ?\(?(?:[vt]\b|(?!(?:pp|ff|bl)\b|page|seite|lea|bla|feuill|col|unn|numb|prel|ungez|min)[^\W\d]{2})",
     re.IGNORECASE,
 )
 _MINUTES = re.compile(r"(?:([0-9]+) ?(?:hr|hour|std|h\b)\D{0,4})?([0-9]+) ?min", re.IGNORECASE)
 _NUMBERS = re.compile(r"(?<![0-9])[0-9]{1,5}(?![0-9])").findall
 _SIZE = re.compile(r"[0-9.]+ ?(?:x ?[0-9.]+ ?)?(?:cm|mm|in\b|[kmg]b\b|bytes)", re.IGNORECASE)
 _first_extent = re.compile("\x1fa([^\x1f\x1e]*)").search
+_PLAIN_PAGES = re.compile(
+    r"(?:1 online resource \()?(?:([ivxl]+), )?([1-9][0-9]{1,3}) (?:p\.|pages|S\.|Seiten)[ ):;.]*$"
+)
+_OPEN = re.compile(r"<|^\s*(?:v|vols?|volumes?|bd|t)\b(?!,| p\b)|[0-9]-\s*$", re.IGNORECASE)
+_THOUSANDS = re.compile(r"(?<=\b[1-9]),(?=[0-9]{3}\b)")
+_ROMAN = re.compile(r"\b(?:[ivx][ivxl]*|l[ivx]+)(?=\]?(?:,| p))")
+_BOUND_AS_ONE = re.compile(r"\bin 1\b")
+#: Old records often have the end of the pagination among the illustrations.
+_STRAYED_PAGES = re.compile(r"\x1fb[^\x1f\x1e]*?(?<![0-9])([0-9]{2,4})(?:, \[[0-9]\])? p\.(?! of)")
+#: So many leaflets have this many pages or fewer that the same count says little.
+FEW_PAGES = 8
 _TIMED = ("video", "recording")
 
 
@@ -141,6 +160,10 @@ class Extent(NamedTuple):
     #: The numbers of the pagination.
     sequences: tuple[int, ...]
     minutes: int
+    #: The first sequence in roman numerals.
+    preliminaries: str = ""
+    #: A set that is still appearing.
+    open: bool = False
 
     def __str__(self) -> str:
         pages = " + ".join(map(str, self.sequences))
@@ -148,49 +171,76 @@ class Extent(NamedTuple):
         return ", ".join(f"{amount} {name}" for amount, name in parts if amount)
 
 
+_UNKNOWN = Extent(0, (), 0)
+_OPEN_SET = Extent(0, (), 0, open=True)
+
+
 def read_extent(description: Description) -> Extent:
-    found = _first_extent(description.fields["300"])
+    field = description.fields["300"]
+    found = _first_extent(field)
     if not found or description.format == "serial":
-        return Extent(0, (), 0)
-    text = found[1]
-    counted = _VOLUMES.match(text) or _UNITS.match(text)
+        return _UNKNOWN
+    if plain := _PLAIN_PAGES.match(found[1]):
+        return Extent(0, (int(plain[2]),), 0, plain[1] or "")
+    text = _THOUSANDS.sub("", typed_ones(found[1]))
+    counted = _UNITS.match(text)
     units = int(counted[1][:5]) if counted else 0
     if description.format in _TIMED:
         time = _MINUTES.search(description.fields.text("300", "abc"))
         return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
     if counted:  # "2 v. in 1 (800 p.)"
-        text = text.partition("(")[2]
-    elif "<" in text or text.lstrip().startswith("v."):
-        return Extent(0, (), 0)
-    return Extent(units, tuple(map(int, _NUMBERS(_SIZE.sub("", _PLATES.sub("", text))))), 0)
+        units, text = (0 if _BOUND_AS_ONE.search(text) else units), text.partition("(")[2]
+    elif _OPEN.search(text):
+        return _OPEN_SET
+    elif strayed := _STRAYED_PAGES.search(field):
+        text += f" {strayed[1]}"
+    sequences = tuple(map(int, _NUMBERS(_SIZE.sub("", _PLATES.sub("", text)))))
+    if not _ROMAN.search(text):
+        return Extent(units, sequences, 0)
+    # "xvii p., 1" is a statement broken off before the main sequence.
+    return Extent(units, sequences if max(sequences, default=0) > 2 else (), 0, _ROMAN.findall(text)[0])
 
 
+_SAME_PAGINATION = agrees(4, "the same, preliminaries included")
 _SAME_PAGES = agrees(3)
+_SAME_FEW_PAGES = agrees(0, "the same, but few")
+_RECOUNTED = similar(1, "the same pages, counted otherwise")
 _OTHER_PAGES = conflict("different numbers of pages")
 
 
 def compare_extents(one: Extent, other: Extent) -> Signal:
     if one.sequences and other.sequences:
-        return _compare_pages(one.sequences, other.sequences)
+        return _compare_pages(one, other)
+    if one.minutes and other.minutes and abs(one.minutes - other.minutes) > 2:
+        return objection(3, "different running times")
     if one.units and other.units and one.units != other.units:
-        return objection(3, "different numbers of volumes, discs or sheets")
+        late = abs(one.units - other.units) == 1 and min(one.units, other.units) > 1
+        return (slip if late else objection)(2, "different numbers of volumes, discs or sheets")
     if one.minutes and other.minutes:
-        gap = abs(one.minutes - other.minutes)
-        return agrees(2, "the same running time") if gap <= 2 else objection(3, "different running times")
+        return agrees(2, "the same running time")
     if one.units == other.units > 0:
-        return agrees(1 if one.units == 1 else 2, "as many volumes, discs or sheets")
-    if max(one.units, other.units) > 1 and (one.sequences or other.sequences):
+        return agrees(1 if one.units == 1 else 3, "as many volumes, discs or sheets")
+    if (one.open or one.units > 1) and (other.open or other.units > 1):
+        return similar(1, "both are sets")
+    units, sequences = max(one.units, other.units), one.sequences or other.sequences
+    if units > 1 and sequences and sum(pages > 50 for pages in sequences) != units:
         return objection(3, "a set and a single volume")
     return MISSING
 
 
-def _compare_pages(ones: tuple[int, ...], others: tuple[int, ...]) -> Signal:
+def _compare_pages(one: Extent, other: Extent) -> Signal:
+    ones, others = one.sequences, other.sequences
     ours, theirs = max(ones), max(others)
+    same_start = bool(one.preliminaries) and one.preliminaries == other.preliminaries
     if ours == theirs:
-        return _SAME_PAGES if ours > 8 else agrees(1, "the same, but few")
-    gap, most = min(abs(a - b) for a in (ours, sum(ones)) for b in (theirs, sum(others))), max(ours, theirs)
-    if (gap <= 2 and most > 20) or gap == 0 or (ours in others and ours > 20) or (theirs in ones and theirs > 20):
-        return similar(1, "the same pages, counted otherwise")
-    if gap <= 4 or gap * 20 <= most:
-        return objection(2, "slightly different numbers of pages")
+        return (_SAME_PAGINATION if same_start else _SAME_PAGES) if ours > FEW_PAGES else _SAME_FEW_PAGES
+    most, gap = max(ours, theirs), abs(ours - theirs)
+    if len(ones) + len(others) > 2:
+        gap = min(abs(a - b) for a in (ours, sum(ones)) for b in (theirs, sum(others)))
+        if gap == 0 or (ours in others and ours > 20) or (theirs in ones and theirs > 20):
+            return _RECOUNTED
+    if gap <= 2 and most > 20:
+        return _RECOUNTED
+    if gap <= 5 or gap * 20 <= most or (same_start and OSA.distance(str(ours), str(theirs)) == 1):
+        return slip(1, "slightly different numbers of pages")
     return _OTHER_PAGES

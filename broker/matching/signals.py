@@ -13,6 +13,8 @@ class Signal(NamedTuple):
     identifies: bool = False
     #: A difference that is a conflict, unless a number in common suggests that it is a cataloguer's and not the item's.
     objects: bool = False
+    #: An objection of a kind that cataloguers often cause. In a book, one such is forgiven if all else agrees.
+    slip: bool = False
 
 
 def agrees(weight: int, reason: str = "the same") -> Signal:
@@ -33,6 +35,10 @@ def differs(cost: int, reason: str) -> Signal:
 
 def objection(cost: int, reason: str) -> Signal:
     return Signal("differs", -cost, reason, objects=True)
+
+
+def slip(cost: int, reason: str) -> Signal:
+    return Signal("differs", -cost, reason, objects=True, slip=True)
 
 
 def conflict(reason: str) -> Signal:

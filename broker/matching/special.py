@@ -23,7 +23,7 @@ _VOICE = re.compile(
 )
 
 _PRESENTATIONS = {
-    "vocal score": r"(?:vocal|piano|chorus) score|klavierauszug|chorpartitur|chant et piano|reduction",
+    "vocal score": r"(?:vocal|piano|chorus) score|klavier ?auszug|chorpartitur|chant et piano|reduction",
     "study score": r"(?:study|miniature|pocket) score|(?:studien|taschen)partitur|partition de poche",
     "score": r"\bscores?\b|partitur|partition|partitura",
     "parts": r"\bparts?\b|\bstimmen?\b|\bparties?\b|\bparti\b",
@@ -115,7 +115,7 @@ def compare_presentations(ones: frozenset[str], others: frozenset[str]) -> Signa
         return MISSING
     if ones == others:
         return NEUTRAL
-    if ones ^ others in ({"score", "study score"}, {"score", "vocal score"}) or ones < others or others < ones:
+    if ones ^ others in ({"score", "study score"}, {"score", "vocal score"}):
         return objection(2, "not the same score and parts")
     return conflict("not the same score and parts")
 
@@ -136,7 +136,7 @@ class Coverage(NamedTuple):
 
 def read_coverage(description: Description) -> Coverage:
     fields = description.fields
-    stated = _SCALE.findall(fields.text("255", "a")) or digits(fields.text("034", "b"))
+    stated = _SCALE.findall(fields.text("255", "a")) + digits(fields.text("034", "b"))
     bounds = tuple(
         (-1 if side in "WS" else 1) * (int(degrees) * 3600 + int(minutes) * 60 + int(seconds))
         for side, degrees, minutes, seconds in _DEGREES.findall(fields.text("034", "defg"))[:4]

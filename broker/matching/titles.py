@@ -4,10 +4,11 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, Signal, agrees, conflict, differs, objection, similar
-from zbroker.matching.wording import LETTER_NUMERALS, absent, digits, each_has_its_own, terms, vocabulary
+from zbroker.matching.signals import MISSING, Signal, agrees, conflict, differs, objection, similar, slip
+from zbroker.matching.wording import LETTER_NUMERALS, absent, digits, each_has_its_own, related, terms, vocabulary
 from zbroker.records.description import NAMES, Description
 from zbroker.records.description_fields import Fields, lazy, subfields
+from zbroker.records.folding import words
 
 #: Words that name a form and not a work. A title made only of these says little.
 _GENERIC = vocabulary(
@@ -44,6 +45,7 @@ _COMPANIONS = vocabulary(
     "supplement supplements supplementary supplemental suppl addendum addenda errata corrigenda workbook solutions"
     " teachers instructors draft summary appendices beiheft beihefte lehrerband arbeitsbuch arbeitsheft losungen"
 )
+_YEAR = re.compile(r"(?:1[89]|20)[0-9]{2}$")
 _PARALLEL = re.compile(r"=.*")
 _INTERPOLATION = re.compile(r"\[(?:sic|i\. ?e\.|!|microform|electronic resource|(?:video|sound ?)recording)[^\]]*\]")
 _all_subfields = subfields("a-z")
@@ -55,18 +57,25 @@ class Title:
     def __init__(self, field: str, fields: Fields) -> None:
         self._fields = fields
         field = _INTERPOLATION.sub("", field) if "[" in field else field
-        self.proper = _without_article(terms(title_proper(field)))
-        self.whole = _without_article(terms(" ".join(subfields("abfgknps")(field))))
+        self._text = " ".join(subfields("abfgknps")(field))
+        self._proper = title_proper(field)
+        self.whole = _without_article(terms(self._text))
         self.letters = "".join(self.whole)
         self.worth = worth(self.whole)
+        self.numbers = tuple(filter(str.isdigit, self.whole))
+
+    @lazy
+    def proper(self) -> tuple[str, ...]:
+        return _without_article(terms(self._proper))
 
     @lazy
     def words(self) -> frozenset[str]:
         return frozenset(self.whole)
 
     @lazy
-    def numbers(self) -> tuple[str, ...]:
-        return tuple(filter(str.isdigit, self.whole))
+    def compounds(self) -> dict[str, tuple[str, str]]:
+        """Each pair of neighbouring words, as another cataloguer might run them together."""
+        return {one + two: (one, two) for one, two in pairwise(words(self._text))}
 
     @lazy
     def context(self) -> frozenset[str]:
@@ -74,10 +83,9 @@ class Title:
 
     def unmatched_in(self, other: "Title") -> list[str]:
         """This title's words that the other record has nowhere, however they are spelt or divided."""
-        joined = {one + two for one, two in pairwise(other.whole)}
-        halves = {half for pair in pairwise(self.whole) if "".join(pair) in other.words for half in pair}
+        halves = {half for compound, pair in self.compounds.items() if compound in other.words for half in pair}
         left = [word for word in self.whole if word not in other.words]
-        left = [word for word in left if word.isdigit() or not (word in joined or word in halves)]
+        left = [word for word in left if word.isdigit() or not (word in other.compounds or word in halves)]
         return absent(left, other.words - self.words)
 
 
@@ -141,16 +149,37 @@ def _compare(one: Title, other: Title) -> Signal:
     ours, theirs = one.unmatched_in(other), other.unmatched_in(one)
     if not ours and not theirs:
         return similar(weight - 1, "the same but for spelling or word order")
-    if not (_shares_title_proper(one, ours) and _shares_title_proper(other, theirs)):
-        if not (_shares_title_proper(one, ours, other) and _shares_title_proper(other, theirs, one)):
-            return _OTHER_TITLE if ours and theirs else _extended(one, other, ours, theirs)
     ours = [word for word in ours if word not in other.context]
     theirs = [word for word in theirs if word not in one.context]
     if ours and theirs:
-        return objection(1, "different subtitles")
-    if _COMPANIONS.intersection(ours or theirs):
+        return _contradiction(one, other, ours, theirs)
+    if ours or theirs:
+        return _addition(one, other, ours) if ours else _addition(other, one, theirs)
+    return similar(weight, "the same words, though not all in the title")
+
+
+def _contradiction(one: Title, other: Title, ours: list[str], theirs: list[str]) -> Signal:
+    """Each title has words that the other record lacks."""
+    if not set(ours).isdisjoint(one.proper) and not set(theirs).isdisjoint(other.proper):
+        reworded = len(ours) == len(theirs) == 1 and related(ours[0], theirs[0]) and len(one.whole) > 2
+        return slip(-2, "a word is in another form") if reworded else _OTHER_TITLE
+    shared = len(one.words & other.words)
+    if shared >= min(4 * min(len(ours), len(theirs)), 10) and max(map(len, ours)) > 1 < max(map(len, theirs)):
+        return slip(-2, "long subtitles, shortened or worded differently")
+    return objection(1, "different subtitles")
+
+
+def _addition(longer: Title, shorter: Title, extra: list[str]) -> Signal:
+    """One title has words that the other record lacks, and not the reverse."""
+    if not _COMPANIONS.isdisjoint(extra if len(extra) < 3 else set(extra[:1]) - {"summary"}):
         return objection(2, "one is a supplement, draft or other companion")
-    return similar(weight - 1, "one title says more than the other")
+    if set(extra).isdisjoint(longer.proper):
+        return similar(min(longer.worth, shorter.worth) - 1, "one has more of a subtitle")
+    if extra == [longer.proper[-1]] and (extra[0].isdigit() or len(extra[0]) == 1):
+        return objection(2, "one title ends in a number or letter")
+    if len(shorter.whole) >= 3 and longer.letters.startswith(shorter.letters) and not is_generic(shorter.whole):
+        return similar(3, "one title is cut short")
+    return slip(-2, "one title has words that the other lacks")
 
 
 def _numbers_disagree(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
@@ -167,24 +196,6 @@ def _within(some: tuple[str, ...], all_: tuple[str, ...]) -> bool:
     )
 
 
-def _shares_title_proper(title: Title, unmatched: list[str], other: Title | None = None) -> bool:
-    return all(word not in title.proper or (other is not None and word in other.context) for word in unmatched)
-
-
-def _extended(one: Title, other: Title, ours: list[str], theirs: list[str]) -> Signal:
-    """One title proper has words that the other record lacks, and not the reverse."""
-    longer, shorter, extra = (one, other, ours) if ours else (other, one, theirs)
-    if _COMPANIONS.intersection(extra):
-        return objection(2, "one is a supplement, draft or other companion")
-    if len(shorter.whole) >= 2 and longer.letters.startswith(shorter.letters) and not is_generic(shorter.whole):
-        if len(longer.whole) - len(shorter.whole) == 1 and (extra[0].isdigit() or len(extra[0]) == 1):
-            return objection(2, "one title ends in a number")
-        return similar(shorter.worth - 3, "one title is cut short")
-    if len(extra) * 4 <= len(shorter.whole) and not any(map(str.isdigit, extra)):
-        return similar(1, "one title has a word or two more")
-    return objection(0, "one title has words that the other lacks")
-
-
 class Part(NamedTuple):
     """Which piece of a larger whole: ("volume", "2"), and the words of the part's name."""
 
@@ -196,7 +207,7 @@ class Part(NamedTuple):
         return " ".join([*(" ".join(pair) for pair in sorted(self.numbering)), *sorted(self.name)])
 
 
-def read_part(description: Description) -> Part | None:
+def read_part(description: Description) -> Part:
     fields = description.fields
     numbering = set(_designations(terms(f"{fields.text('245', 'abnp')} {fields.text('250', 'a')}")))
     for number in fields.parts("245", "n"):
@@ -239,7 +250,7 @@ def compare_parts(one: Part, other: Part) -> Signal:
     if ours and theirs and one.name and other.name:
         return conflict("different volumes or parts")
     if (ours or theirs) and not one.numbering & other.numbering:
-        return objection(3, "only one is a volume or part")
+        return (objection if one.name or other.name else slip)(3, "only one is a volume or part")
     return similar(0, "the same part, given otherwise")
 
 
@@ -278,12 +289,17 @@ def compare_series(ones: SeriesList, others: SeriesList) -> Signal:
     shared = [(one, other) for one in ones for other in others if _same_series(one.title, other.title)]
     if not shared:
         return differs(1, "different series")
-    numbered = [(one.numbers, other.numbers) for one, other in shared if one.numbers and other.numbers]
+    numbered = [(one.numbers, other.numbers) for one, other in shared if _comparable(one.numbers, other.numbers)]
     if not numbered:
         return agrees(0)
     if all(each_has_its_own(one, other) for one, other in numbered):
-        return objection(4, "different numbers in one series")
+        return slip(3, "different numbers in one series")
     return agrees(2, "the same number in one series")
+
+
+def _comparable(ones: frozenset[str], others: frozenset[str]) -> bool:
+    """A lecture may be given by its number in one record and by its year in another."""
+    return bool(ones and others) and all(map(_YEAR.match, ones)) == all(map(_YEAR.match, others)) or bool(ones & others)
 
 
 def _same_series(one: frozenset[str], other: frozenset[str]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from rapidfuzz.distance import OSA
+from rapidfuzz.distance import OSA, Prefix
 
 from zbroker.records.folding import words
 
@@ -27,7 +27,7 @@ _NUMERALS = (
     "three third drei dritte dritter drittes trois troisieme tercera tercero terza terzo thalithah thalith iii",
     "four fourth vier vierte vierter quatre quatrieme cuarta quarta quattro rabiah iv",
     "five fifth funf funfte funfter cinq cinquieme quinta cinque khamisah",
-    "six sixth sechs sechste sixieme sexta sesta vi",
+    "six sixth sechs sechste sixieme sexta sesta sadisah vi",
     "seven seventh sieben siebte siebente septieme vii",
     "eight eighth achte huit huitieme viii",
     "nine ninth neun neunte neuvieme ix",
@@ -62,7 +62,13 @@ _CONTRASTS = ("micro", "macro", "inter", "intra", "hypo", "hyper", "north", "sou
 
 digits = re.compile(r"[0-9]+").findall
 _LETTERS_OR_DIGITS = re.compile(r"[0-9]+|[^0-9]+")
+_TYPED_ONE = re.compile(r"l(?:(?<=[0-9][0-9].)(?=[ p])|(?<![a-z].)(?=[0-9]{2})|(?<=[0-9].)(?=[0-9]))")
 _DOUBLED = re.compile(r"(\D)\1+")
+
+
+def typed_ones(text: str) -> str:
+    """Typewriters had no figure 1, and records copied from cards still have "l945"."""
+    return _TYPED_ONE.sub("1", text)
 
 
 def standard(text: str) -> list[str]:
@@ -75,7 +81,7 @@ def terms(text: str) -> tuple[str, ...]:
     """`standard`, with "op23" as two terms and "twenty-four" as one."""
     found: list[str] = []
     previous = ""
-    plain = words(text)
+    plain = words(typed_ones(text))
     for word, term in zip(plain, map(_STANDARD.get, plain, plain), strict=True):
         if previous in _TENTHS and len(term) == 1 and term.isdigit():
             found[-1] = found[-1][0] + term
@@ -102,9 +108,17 @@ def alike(one: str, other: str) -> bool:
         return False
     if distance <= 1 and shorter >= 5:
         return True
+    if one.removesuffix("s") == other.removesuffix("s"):
+        return True
     if distance == 2 and shorter < 5:
         return False
     return _DOUBLED.sub(r"\1", skeleton(one)) == _DOUBLED.sub(r"\1", skeleton(other))
+
+
+def related(one: str, other: str) -> bool:
+    """Whether two words begin alike and end alike or nearly: "year" and "years", "molecule" and "molecular"."""
+    stem = Prefix.similarity(one, other)
+    return stem >= 4 and OSA.distance(one, other) <= 3 and not _contrast(one, other) and one[:stem] not in _CONTRASTS
 
 
 def _contrast(one: str, other: str) -> bool:

@@ -140,7 +140,8 @@ class Description:
         """The year of publication, or the first of several."""
         coded = self.fields["008"][7:11]
         if not _YEAR.fullmatch(coded):
-            found = _YEAR.search(" ".join(subfields("c")(f"{self.imprint}\x1e{self.fields['264']}")))
+            dates = subfields("c")(f"{self.imprint}\x1e{self.fields['264']}")
+            found = _YEAR.search(" ".join(dates) or self.imprint)  # old records often lack the $c before it
             return int(found[0]) if found else None
         return int(coded)
 
