@@ -1,0 +1,94 @@
+"""What the target needs of whatever holds its records."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+from zbroker.errors import DiagnosticError
+from zbroker.protocol import diagnostics, oids
+from zbroker.protocol.oids import Oid
+from zbroker.query.attributes import USE
+from zbroker.query.mapping import wanted_clauses
+from zbroker.query.tree import Attribute, Query, Term
+from zbroker.records.raw import RawRecord
+
+T = TypeVar("T")
+
+#: What any bibliographic record can be presented in.
+SYNTAXES = (oids.MARC21, oids.XML, oids.SUTRS, oids.OPAC)
+
+#: Folded title, folded author and year. A missing one is empty or None.
+SortValues = tuple[str, str, int | None]
+#: Index terms in ascending order, each with the number of records that it finds.
+Terms = Sequence[tuple[str, int]]
+
+
+class Item(NamedTuple):
+    """A record to present, and the database that it is in."""
+
+    raw: RawRecord
+    database: str
+
+
+class View(Protocol):
+    """Some databases as they stood at one moment. It lasts for as long as something refers to it.
+
+    A key stands for the same record in every view of the same databases. All methods but `run` may block, and
+    refuse with a DiagnosticError.
+    """
+
+    @property
+    def databases(self) -> tuple[str, ...]: ...
+
+    @property
+    def syntaxes(self) -> Sequence[Oid]:
+        """The record syntaxes on offer. The first is for an origin that names none."""
+
+    async def run(self, job: Callable[[], T]) -> T:
+        """Do a job that calls the methods below, without holding up other associations."""
+
+    def search(self, query: Query, result_sets: Mapping[str, Sequence[int]]) -> Sequence[int]:
+        """The keys of the records found. `result_sets` has those that the query names."""
+
+    def records(self, keys: Sequence[int]) -> Sequence[Item]: ...
+
+    def sort_values(self, keys: Sequence[int]) -> Mapping[int, SortValues]: ...
+
+    def terms(self, field: str, start: str, before: int, after: int) -> tuple[Terms, Terms]:
+        """Up to `before` terms that precede `start`, and up to `after` from it on."""
+
+
+class Backend(Protocol):
+    async def view(self, databases: Sequence[str]) -> View:
+        """The named databases as they are now."""
+
+    async def contents(self) -> Mapping[str, int]:
+        """Each database's name and number of records."""
+
+    async def maintain(self) -> None:
+        """Runs beside the server until it is cancelled."""
+
+
+def refusal(condition: int, addinfo: object = "") -> DiagnosticError:
+    """The error that becomes this Bib-1 diagnostic in the operation's response."""
+    return DiagnosticError([diagnostics.bib1(condition, str(addinfo))])
+
+
+def databases_named(wanted: Iterable[str], known: Sequence[str]) -> tuple[str, ...]:
+    """The names as the backend spells them, each once. Their case counts only where it tells two apart."""
+    spellings = {name.casefold(): name for name in reversed(known)}
+    found = []
+    for name in wanted:
+        if name.casefold() not in spellings:
+            raise refusal(235, name)
+        found.append(name if name in known else spellings[name.casefold()])
+    if not found:
+        raise refusal(235)
+    return tuple(dict.fromkeys(found))
+
+
+def field_of(attributes: Iterable[Attribute]) -> str | None:
+    """The field that a Scan or a Sort names: the one that its Use attribute would search for a word, or a year."""
+    use = tuple(attribute for attribute in attributes if attribute.type == USE)
+    return next((clause.field for clause in wanted_clauses(Term("2000", use))), None)

@@ -1,0 +1,94 @@
+"""A list of records as a backend."""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+import trio
+
+from zbroker.protocol import oids
+from zbroker.query.mapping import to_fields
+from zbroker.query.tree import Boolean, Clause, Node, Query, ResultSetRef
+from zbroker.records.folding import fold
+from zbroker.records.raw import RawRecord
+from zbroker.target.backend import SYNTAXES, Item, SortValues, Terms, databases_named, refusal
+from zbroker.target.shelf import Shelf
+
+T = TypeVar("T")
+
+OPERATORS: dict[str, Callable[[set[int], set[int]], set[int]]] = {
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.sub,
+}
+
+
+class MemoryBackend:
+    """One database. Hits come in the order of the list."""
+
+    def __init__(self, records: Iterable[RawRecord], database: str = "Default") -> None:
+        self._database = database
+        #: By a record and which copy of it this is.
+        self._keys: dict[tuple[RawRecord, int], int] = {}
+        self.replace(records)
+
+    def replace(self, records: Iterable[RawRecord]) -> None:
+        """Later searches find these records. Result sets keep those that they have."""
+        shelf, keys = Shelf(list(records)), []
+        copies: Counter[RawRecord] = Counter()
+        for raw in shelf.records:
+            copies[raw] += 1
+            keys.append(self._keys.setdefault((raw, copies[raw]), len(self._keys)))
+        self._current = MemoryView(self._database, shelf, keys)
+
+    async def view(self, databases: Sequence[str]) -> MemoryView:
+        databases_named(databases, [self._database])
+        return self._current
+
+    async def contents(self) -> dict[str, int]:
+        return {self._database: len(self._current)}
+
+    async def maintain(self) -> None:
+        """A list needs no upkeep."""
+
+
+class MemoryView:
+    def __init__(self, database: str, shelf: Shelf, keys: Sequence[int]) -> None:
+        self.databases = (database,)
+        own = sorted({oids.syntax_oid(raw.syntax) for raw in shelf.records if raw.syntax})
+        self.syntaxes = tuple(dict.fromkeys((*own, *SYNTAXES, oids.UNIMARC)))
+        self._shelf, self._keys = shelf, keys
+        self._positions = {key: at for at, key in enumerate(keys)}
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    async def run(self, job: Callable[[], T]) -> T:
+        await trio.lowlevel.checkpoint()
+        return job()
+
+    def search(self, query: Query, result_sets: Mapping[str, Sequence[int]]) -> list[int]:
+        return [self._keys[at] for at in sorted(self._find(to_fields(query, result_sets=True), result_sets))]
+
+    def records(self, keys: Sequence[int]) -> list[Item]:
+        return [Item(self._shelf.records[self._positions[key]], self.databases[0]) for key in keys]
+
+    def sort_values(self, keys: Sequence[int]) -> dict[int, SortValues]:
+        described = {key: self._shelf.descriptions[self._positions[key]] for key in keys}
+        return {key: (each.sort_title, fold(each.author or ""), each.year) for key, each in described.items()}
+
+    def terms(self, field: str, start: str, before: int, after: int) -> tuple[Terms, Terms]:
+        return self._shelf.terms(field, start, before, after)
+
+    def _find(self, node: Node, result_sets: Mapping[str, Sequence[int]]) -> set[int]:
+        match node:
+            case Boolean(joiner, left, right):
+                return OPERATORS[joiner](self._find(left, result_sets), self._find(right, result_sets))
+            case ResultSetRef(name):
+                return {self._positions[key] for key in result_sets[name] if key in self._positions}
+            case Clause():
+                return self._shelf.find(node)
+        raise refusal(3)

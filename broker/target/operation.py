@@ -1,0 +1,134 @@
+"""What a service works with: the server, the association and its own operation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import trio
+
+from zbroker.errors import DiagnosticError, TargetTimeoutError
+from zbroker.protocol import diagnostics
+from zbroker.protocol.agreement import Agreement
+from zbroker.protocol.common import DefaultDiagnostic
+from zbroker.protocol.control import (
+    ResourceControlRequest,
+    ResourceControlResponse,
+    TriggerAction,
+    TriggerResourceControlRequest,
+)
+from zbroker.protocol.messages import Message, Options
+from zbroker.records.text import decode_text
+from zbroker.target.account import Account, Usage
+from zbroker.target.backend import Backend, View
+from zbroker.target.line import Line
+from zbroker.target.result_sets import ResultSets
+from zbroker.target.settings import Settings
+
+T = TypeVar("T")
+
+
+@dataclass
+class Site:
+    """What all associations share."""
+
+    backend: Backend
+    settings: Settings
+    #: Those whose Init was accepted.
+    seated: set[Context] = field(default_factory=set)
+
+
+class Context:
+    """What the operations of one association share."""
+
+    def __init__(self, line: Line, site: Site) -> None:
+        self.line, self.site, self.settings = line, site, site.settings
+        self.result_sets = ResultSets(site.settings.max_result_sets)
+        self.account = Account(site.settings.price)
+        self._working = trio.Lock()
+
+    @property
+    def agreement(self) -> Agreement:
+        return self.line.connection.agreement or self.settings.offer
+
+    async def view(self, databases: Sequence[str]) -> View:
+        return await self.site.backend.view(databases)
+
+    async def run(self, view: View, job: Callable[[], T]) -> T:
+        """One job at a time, so that concurrent operations get no more of the backend than serial ones."""
+        async with self._working:
+            return await view.run(job)
+
+    def text_of(self, term: bytes) -> str:
+        """A term is UTF-8 if it can be. The other encodings seldom pass for it, except by their escapes."""
+        other = self.settings.query_encoding or ("marc-8" if self.settings.encoding == "marc-8" else "cp1252")
+        text, undecodable = decode_text(term, "utf-8")
+        return decode_text(term, other)[0] if undecodable or b"\x1b" in term else text
+
+    def diagnostics(self, error: DiagnosticError) -> tuple[DefaultDiagnostic]:
+        return (diagnostics.to_wire(error.diagnostics[0], version=self.agreement.version),)
+
+
+class Operation:
+    """One request, until its response. Cancelling is cooperative, since a response must still follow."""
+
+    def __init__(self, request: Message, context: Context) -> None:
+        self.request, self.context = request, context
+        self.usage = Usage()
+        self.stopped = trio.Event()
+        self._trigger: TriggerResourceControlRequest | None = None
+        self._answer: Message | None = None
+        self._answered = trio.Event()
+
+    def receive(self, message: Message) -> None:
+        """Take a trigger, or the answer to our question."""
+        if not isinstance(message, TriggerResourceControlRequest):
+            self._answer = message
+            self._answered.set()
+        elif message.action is TriggerAction.CANCEL:
+            self.stopped.set()
+        else:
+            self._trigger = message
+
+    async def ask(self, question: Message) -> Message | None:
+        self._answered = trio.Event()
+        await self.context.line.send(question)
+        with trio.move_on_after(self.context.settings.idle_timeout):
+            await self._answered.wait()
+            return self._answer
+        raise TargetTimeoutError(f"no answer to {type(question).__name__}")
+
+    async def may_go_on(self) -> bool:
+        """Honour a trigger, if one has come."""
+        if trigger := self._trigger:
+            self._trigger = None
+            await self._control(0, suspend=trigger.action is TriggerAction.RESOURCE_CONTROL, trigger=trigger)
+        return not self.stopped.is_set()
+
+    async def may_charge_for(self, records: int) -> bool:
+        """Ask first, if records have a price and the origin takes part in resource control."""
+        if self.context.settings.price and records:
+            await self._control(records, suspend=True)
+        return await self.may_go_on()
+
+    def delivered(self, records: int) -> None:
+        self.usage.records += records
+        self.context.account.usage.records += records
+
+    async def _control(
+        self, coming: int, *, suspend: bool, trigger: TriggerResourceControlRequest | None = None
+    ) -> None:
+        if Options.RESOURCE_CONTROL not in self.context.agreement.options:
+            return
+        request = ResourceControlRequest(
+            reference_id=self.request.reference_id,
+            suspended=suspend or None,
+            report=self.context.account.report(trigger.report_format if trigger else None, self.usage, coming),
+            response_required=suspend,
+            triggered=True if trigger else None,
+        )
+        if not suspend:
+            await self.context.line.send(request)
+        elif isinstance(answer := await self.ask(request), ResourceControlResponse) and not answer.proceed:
+            self.stopped.set()

@@ -1,0 +1,51 @@
+"""The Scan service."""
+
+from __future__ import annotations
+
+from zbroker.errors import DiagnosticError
+from zbroker.protocol import oids, queries
+from zbroker.protocol.scan import ListEntries, ScanRequest, ScanResponse, ScanStatus, TermInfo
+from zbroker.query.attributes import USE
+from zbroker.target.backend import field_of, refusal
+from zbroker.target.operation import Context
+
+MOST_TERMS = 1000
+
+
+async def scan(request: ScanRequest, context: Context) -> ScanResponse:
+    try:
+        return await _scan(request, context)
+    except DiagnosticError as error:
+        return ScanResponse(status=ScanStatus.FAILURE, listing=ListEntries(diagnostics=context.diagnostics(error)))
+
+
+async def _scan(request: ScanRequest, context: Context) -> ScanResponse:
+    count = request.count
+    position = 1 if request.preferred_position is None else request.preferred_position
+    if request.step_size:
+        raise refusal(205, request.step_size)
+    if not 0 <= count <= MOST_TERMS:
+        raise refusal(228 if count < 0 else 1029, MOST_TERMS)
+    if not 0 <= position <= count + 1:
+        raise refusal(233, position)
+    start = queries.term_from_wire(request.start, request.attribute_set or oids.BIB_1)
+    if start.kind not in ("general", "string", "numeric"):
+        raise refusal(229, start.kind)
+    text = context.text_of(start.value) if isinstance(start.value, bytes) else str(start.value)
+    if (field := field_of(start.attributes)) is None:
+        raise refusal(114, next(each.value for each in start.attributes if each.type == USE))
+    view = await context.view(request.databases)
+    if len(view.databases) > 1:
+        raise refusal(111, 1)
+    # At position 0 the list begins just after the start point.
+    before, skipped = max(position - 1, 0), int(position == 0)
+    earlier, later = await context.run(view, lambda: view.terms(field, text, before, count - before + skipped))
+    terms = [*earlier, *later[skipped:]]
+    entries = tuple(TermInfo(term=term.encode(), occurrences=records) for term, records in terms)
+    return ScanResponse(
+        step_size=0,
+        status=ScanStatus.SUCCESS if len(entries) == count else ScanStatus.END_OF_LIST,
+        entries_returned=len(entries),
+        position_of_term=len(earlier) + 1 - skipped,
+        listing=ListEntries(entries=entries),
+    )

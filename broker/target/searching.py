@@ -1,0 +1,113 @@
+"""The Search service."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from zbroker import limits
+from zbroker.errors import DiagnosticError
+from zbroker.protocol import queries
+from zbroker.protocol.messages import Options, PresentStatus, ResultSetStatus, SearchRequest, SearchResponse
+from zbroker.query.tree import OpaqueQuery, Operand, Query, ResultSetRef, Term, operands, rewrite
+from zbroker.target.backend import refusal
+from zbroker.target.operation import Context, Operation
+from zbroker.target.presenting import piggyback
+from zbroker.target.result_sets import LONGEST_NAME, ResultSet, check_databases
+
+MOST_OPERANDS = 1000
+
+
+async def search(request: SearchRequest, operation: Operation) -> SearchResponse:
+    context = operation.context
+    try:
+        check_name(request.result_set, context)
+        if not request.replace and request.result_set in context.result_sets:
+            raise refusal(21, request.result_set)
+        found = await _replace_set(request, operation)
+    except DiagnosticError as error:
+        context.line.log.info("search refused", reason=str(error))
+        return SearchResponse(
+            result_count=0,
+            succeeded=False,
+            result_set_status=ResultSetStatus.NONE,
+            diagnostics=context.diagnostics(error),
+        )
+    hits = operation.usage.hits = len(found.keys)
+    context.line.log.info("search", databases=found.view.databases, hits=hits)
+    return await _with_records(request, found, operation)
+
+
+def check_name(name: str, context: Context) -> None:
+    """Whether a result set may be made under this name."""
+    if name != "default" and Options.NAMED_RESULT_SETS not in context.settings.services:
+        raise refusal(22, name)
+    if len(name) > LONGEST_NAME:
+        raise refusal(128, f"longer than {LONGEST_NAME} characters")
+
+
+async def _replace_set(request: SearchRequest, operation: Operation) -> ResultSet:
+    """The old set may be an operand, and is gone afterwards even if the search fails (section 3.2.2.1.3)."""
+    result_sets = operation.context.result_sets
+    try:
+        found = await _find(request, operation.context)
+    finally:
+        result_sets.discard(request.result_set)
+    if not await operation.may_go_on():
+        raise refusal(105, "cancelled")
+    result_sets.put(request.result_set, found)
+    return found
+
+
+async def _find(request: SearchRequest, context: Context) -> ResultSet:
+    query = _query(request, context)
+    view = await context.view(request.databases)
+    named = {
+        leaf.name: context.result_sets.get(leaf.name) for leaf in operands(query) if isinstance(leaf, ResultSetRef)
+    }
+    check_databases(named.values(), view)
+    keys = {name: each.keys for name, each in named.items()}
+    return await context.run(view, lambda: ResultSet.of(view, view.search(query, keys)))
+
+
+def _query(request: SearchRequest, context: Context) -> Query:
+    def decoded(leaf: Operand) -> Operand:
+        if isinstance(leaf, Term) and isinstance(leaf.value, bytes) and leaf.kind == "general":
+            return replace(leaf, value=context.text_of(leaf.value))
+        return leaf
+
+    query = queries.from_wire(request.query)
+    if isinstance(query, OpaqueQuery):
+        raise refusal(107, query.type)
+    leaves = list(operands(query))
+    if len(leaves) > MOST_OPERANDS:
+        raise refusal(6, MOST_OPERANDS - 1)
+    texts = [leaf.value for leaf in leaves if isinstance(leaf, Term) and isinstance(leaf.value, str | bytes)]
+    if sum(map(len, texts)) > limits.QUERY_LENGTH:
+        raise refusal(11, limits.QUERY_LENGTH)
+    if sum(len(text.split()) for text in texts) > MOST_OPERANDS:
+        raise refusal(5, MOST_OPERANDS)
+    return rewrite(query, decoded)
+
+
+async def _with_records(request: SearchRequest, found: ResultSet, operation: Operation) -> SearchResponse:
+    """A small set comes whole, a medium one in part, and a large one not at all (section 3.2.2.1.6)."""
+    hits = len(found.keys)
+    response = SearchResponse(
+        result_count=hits, succeeded=True, next_position=min(hits, 1), present_status=PresentStatus.SUCCESS
+    )
+    if hits <= request.small_set_upper_bound:
+        count, element_set = hits, request.small_set_element_set
+    elif hits < request.large_set_lower_bound:
+        count, element_set = min(hits, request.medium_set_present_number), request.medium_set_element_set
+    else:
+        return response
+    if count <= 0:
+        return response
+    try:
+        records, status = await piggyback(found, count, request.syntax, element_set, operation)
+    except DiagnosticError as error:
+        return replace(response, present_status=PresentStatus.FAILURE, diagnostics=operation.context.diagnostics(error))
+    following = len(records) + 1 if len(records) < hits else 0
+    return replace(
+        response, records=records, records_returned=len(records), next_position=following, present_status=status
+    )

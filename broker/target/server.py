@@ -1,0 +1,135 @@
+"""Listening for origins, on a thread of its own."""
+
+from __future__ import annotations
+
+import errno
+import socket
+import ssl
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import trio
+
+from zbroker.errors import Error, UsageError
+from zbroker.log import Log
+from zbroker.profiles.address import Endpoint
+from zbroker.target.association import Association
+from zbroker.target.backend import Backend
+from zbroker.target.line import Line
+from zbroker.target.operation import Site
+from zbroker.target.settings import Settings
+
+LOOPBACK = "127.0.0.1"
+_BACKLOG = 1024
+#: So that origins over a low limit are told why they are refused.
+_SPARE_CONNECTIONS = 32
+_ADVICE = {
+    errno.EADDRINUSE: "the port is in use; stop the program that has it, or choose another",
+    errno.EACCES: "a port below 1024 needs privileges; choose a higher one",
+    errno.EADDRNOTAVAIL: "that is not an address of this machine",
+}
+
+#: Makes the association for a new connection.
+Associate = Callable[[Line, Site], Association]
+
+
+@dataclass(frozen=True)
+class Server:
+    """A running target."""
+
+    host: str
+    port: int
+    #: What to give as a target, such as "127.0.0.1:2100/Default".
+    address: str
+
+
+@contextmanager
+def running(
+    backend: Backend,
+    settings: Settings,
+    *,
+    host: str = LOOPBACK,
+    port: int = 0,
+    database: str = "Default",
+    tls: ssl.SSLContext | None = None,
+    associate: Associate = Association,
+) -> Iterator[Server]:
+    """Serve for as long as the block lasts, then close every association."""
+    with _bound(host, port) as listening:
+        port = listening.getsockname()[1]
+        reception = _Reception(Site(backend, settings), tls, associate)
+        started: Future[Callable[[], None]] = Future()
+        thread = threading.Thread(target=trio.run, args=(reception.run, listening, started), name="target", daemon=True)
+        thread.start()
+        stop = started.result()
+        try:
+            yield Server(host, port, str(Endpoint("z3950", host, port, database, tls is not None)))
+        finally:
+            stop()
+            thread.join()
+
+
+def _bound(host: str, port: int) -> socket.socket:
+    if not 0 <= port <= 0xFFFF:
+        raise UsageError(f"{port} is not a port: give one from 1 to 65535, or 0 for any that is free")
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (socket.gaierror, UnicodeError) as error:
+        raise UsageError(f"cannot listen on {host!r}: it is neither an address nor a known name") from error
+    family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    both = address[0] == "::" and socket.has_dualstack_ipv6()
+    try:
+        return socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=both)
+    except OSError as error:
+        advice = _ADVICE.get(error.errno or 0, error.strerror)
+        raise Error(f"cannot listen on {host} port {port}: {advice}") from error
+
+
+class _Reception:
+    def __init__(self, site: Site, tls: ssl.SSLContext | None, associate: Associate) -> None:
+        self._site, self._tls, self._associate = site, tls, associate
+        self._log = Log(__name__)
+        #: Oldest first.
+        self._associations: dict[Association, None] = {}
+
+    async def run(self, listening: socket.socket, started: Future[Callable[[], None]]) -> None:
+        listener = trio.SocketListener(trio.socket.from_stdlib_socket(listening))
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._site.backend.maintain)
+            nursery.start_soon(trio.serve_listeners, self._attend, [listener])
+            stop = partial(self._stop, nursery)
+            started.set_result(partial(trio.lowlevel.current_trio_token().run_sync_soon, stop))
+
+    def _stop(self, nursery: trio.Nursery) -> None:
+        nursery.cancel_scope.cancel()
+        for association in self._associations:
+            association.shut_down()
+
+    async def _attend(self, stream: trio.SocketStream) -> None:
+        await trio.lowlevel.checkpoint()
+        try:
+            peer = "{}:{}".format(*stream.socket.getpeername())
+        except OSError:
+            return
+        secured = trio.SSLStream(stream, self._tls, server_side=True, https_compatible=True) if self._tls else None
+        line = Line(secured or stream, self._site.settings, self._log.bind(origin=peer))
+        association = self._associate(line, self._site)
+        self._make_room()
+        self._associations[association] = None
+        try:
+            # A cancelled association could not send its Close, so `_stop` tells each to end.
+            with trio.CancelScope(shield=True):
+                await association.run()
+        finally:
+            self._associations.pop(association, None)
+
+    def _make_room(self) -> None:
+        """Connections that never send Init must not keep out those that do: the oldest of them gives way."""
+        if len(self._associations) >= 2 * self._site.settings.max_connections + _SPARE_CONNECTIONS:
+            oldest = next(each for each in self._associations if each.context not in self._site.seated)
+            del self._associations[oldest]
+            oldest.shut_down()
