@@ -1,5 +1,206 @@
 """The clusters commands."""
 
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
 import typer
 
-app = typer.Typer(name="clusters")
+import zbroker
+from zbroker.cli import options
+from zbroker.cli.display import cell, console, plain, print_json, table
+from zbroker.cli.options import DEFAULT_STORE, ReportFormat
+
+app = typer.Typer(
+    name="clusters", help="Look into the union catalogue's clusters, and correct them.", no_args_is_help=True
+)
+
+_NAMING = "A cluster's id, or a record as SOURCE:ID."
+Several = Annotated[list[str], typer.Argument(metavar="WHICH...", help=_NAMING)]
+_FINDING_STYLES = {"agrees": "green", "similar": "green", "missing": "dim", "differs": "yellow", "conflict": "red"}
+
+
+@app.command()
+def show(
+    which: Annotated[str, typer.Argument(metavar="WHICH", help=_NAMING)],
+    store: options.Store = DEFAULT_STORE,
+    report: options.Report = ReportFormat.TABLE,
+) -> None:
+    """Show a cluster's members and its merged record.
+
+    \b
+    Examples:
+      zbroker clusters show 42
+      zbroker clusters show north:n0012 --format json
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        cluster = catalogue.cluster(which)
+    _show_clusters([cluster], report, alone=True)
+    if report is ReportFormat.TABLE:
+        print(flush=True)
+        zbroker.write_clusters([cluster], sys.stdout.buffer, format="mrk")
+
+
+@app.command()
+def explain(
+    one: Annotated[str, typer.Argument(metavar="A", help=_NAMING)],
+    other: Annotated[str, typer.Argument(metavar="B", help="Another.")],
+    store: options.Store = DEFAULT_STORE,
+    report: options.Report = ReportFormat.TABLE,
+) -> None:
+    """Show why two records are, or are not, in one cluster.
+
+    \b
+    Examples:
+      zbroker clusters explain north:n0012 south:s0007
+      zbroker clusters explain 42 43
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        explanation = catalogue.explain(one, other)
+    if report is ReportFormat.JSON:
+        print_json(explanation.as_json())
+    else:
+        show_explanation(explanation)
+
+
+@app.command()
+def review(
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="How many pairs to list.")] = 20,
+    store: options.Store = DEFAULT_STORE,
+    report: options.Report = ReportFormat.TABLE,
+) -> None:
+    """List pairs that nearly match. Merge or split a pair to take it off the list.
+
+    \b
+    Example:
+      zbroker clusters review --limit 50
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        pairs = catalogue.review(limit=limit)
+    if report is ReportFormat.JSON:
+        print_json([pair.as_json() for pair in pairs])
+    elif not pairs:
+        print("No doubtful pairs.")
+    else:
+        rows = [
+            (*pair.clusters, pair.one.description.title, pair.other.description.title, _doubts(pair)) for pair in pairs
+        ]
+        console().print(table((">A", ">B", "Title of A", "Title of B", "Doubts"), rows))
+        print("\nFor each pair: zbroker clusters explain A B, then merge A B or split A B.")
+
+
+@app.command()
+def merge(which: Several, store: options.Store = DEFAULT_STORE, report: options.Report = ReportFormat.TABLE) -> None:
+    """Make one cluster of several, whatever the matcher says.
+
+    \b
+    Example:
+      zbroker clusters merge 42 south:s0007
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        _show_clusters([catalogue.merge(*which)], report, alone=True)
+
+
+@app.command()
+def split(which: Several, store: options.Store = DEFAULT_STORE, report: options.Report = ReportFormat.TABLE) -> None:
+    """Part records, whatever the matcher says.
+
+    \b
+    Examples:
+      zbroker clusters split south:s0007   take this record out of its cluster
+      zbroker clusters split 42            part all the records of this cluster
+      zbroker clusters split 42 43         keep these two clusters apart
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        _show_clusters(catalogue.split(*which), report)
+
+
+@app.command()
+def forget(which: Several, store: options.Store = DEFAULT_STORE, report: options.Report = ReportFormat.TABLE) -> None:
+    """Undo merges and splits, and let the matcher decide again.
+
+    \b
+    Example:
+      zbroker clusters forget south:s0007
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        clusters = catalogue.forget(*which)
+    if clusters or report is ReportFormat.JSON:
+        _show_clusters(clusters, report)
+    else:
+        print("There was no decision to undo.")
+
+
+@app.command()
+def priority(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help="Best first.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Prefer no source.")] = False,
+    store: options.Store = DEFAULT_STORE,
+) -> None:
+    """Show or set whose records are the base of merged records.
+
+    \b
+    Example:
+      zbroker clusters priority loc north
+    """
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        if names or clear:
+            catalogue.set_priority(names or [])
+        ranked = sorted((source.priority, source.name) for source in catalogue.sources() if source.priority)
+    print(
+        "\n".join(f"{rank}. {plain(name)}" for rank, name in ranked) or "No source is preferred: the fullest record is."
+    )
+
+
+@app.command()
+def rebuild(
+    store: options.Store = DEFAULT_STORE, verbose: options.Verbose = 0, log_json: options.LogJson = False
+) -> None:
+    """Describe, index and cluster every record again. Ids and manual decisions are kept.
+
+    \b
+    Example:
+      zbroker clusters rebuild --store union.db
+    """
+    options.start_logging(verbose, log_json)
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        print(f"Rebuilt. Clusters changed: {catalogue.rebuild():,}")
+
+
+def show_explanation(explanation: zbroker.Explanation) -> None:
+    verdict, (first, second) = explanation.verdict, explanation.clusters
+    where = f"Together in cluster {first}" if explanation.together else f"Apart, in clusters {first} and {second}"
+    screen = console()
+    screen.print(cell(f"{where}: {explanation.reason}.", "bold"))
+    screen.print(cell(f"Verdict: {verdict.outcome}, with a score of {verdict.score}\n"))
+    names = (plain(f"{member.source}:{member.id}") for member in (explanation.one, explanation.other))
+    rows = [
+        (
+            each.field,
+            each.one,
+            each.other,
+            cell(each.reason or each.finding, _FINDING_STYLES[each.finding]),
+            each.weight,
+        )
+        for each in verdict.evidence
+    ]
+    if rows:
+        screen.print(table(("Field", *names, "Finding", ">Weight"), rows))
+
+
+def _doubts(pair: zbroker.Explanation) -> str:
+    return ", ".join(f"{each.field} {each.finding}" for each in pair.verdict.evidence if each.finding != "agrees")
+
+
+def _show_clusters(clusters: Sequence[zbroker.Cluster], report: ReportFormat, *, alone: bool = False) -> None:
+    if report is ReportFormat.JSON:
+        print_json(clusters[0].as_json() if alone else [cluster.as_json() for cluster in clusters])
+        return
+    rows = [
+        (cluster.id, f"{member.source}:{member.id}", (facts := member.description).title, facts.author, facts.year)
+        for cluster in clusters
+        for member in cluster.records
+    ]
+    console().print(table((">Cluster", "Record", "Title", "Author", ">Year"), rows))

@@ -1,5 +1,54 @@
 """The store commands."""
 
+import sys
+from typing import Annotated
+
 import typer
 
-app = typer.Typer(name="store")
+import zbroker
+from zbroker.cli import options
+from zbroker.cli.display import plain
+
+app = typer.Typer(name="store", help="Copy a store, or delete records from it.", no_args_is_help=True)
+
+
+@app.command()
+def copy(
+    source: Annotated[str, typer.Argument(metavar="FROM", help="A file, or a postgresql:// URL.")],
+    destination: Annotated[str, typer.Argument(metavar="TO", help="A new file, or an empty database.")],
+) -> None:
+    """Copy a store, with its cluster ids, decisions and checkpoints.
+
+    The store may be in use meanwhile: the copy is of one moment, and is made whole or not at all.
+
+    \b
+    Examples:
+      zbroker store copy zbroker.db postgresql://zbroker@localhost/union
+      zbroker store copy zbroker.db backup.db
+    """
+
+    def show(table: str, rows: int) -> None:
+        print(f"\rCopying {table}: {rows:<30,}\r", end="", file=sys.stderr, flush=True)
+
+    counts = zbroker.copy_store(source, destination, progress=show if sys.stderr.isatty() else None)
+    print(f"Copied {counts['members']:,} records, and {sum(counts.values()):,} rows in all")
+
+
+@app.command()
+def delete(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="The name of a source.")],
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The 001s of its records.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every record of the source.")] = False,
+    store: options.Store = options.DEFAULT_STORE,
+) -> None:
+    """Delete records of one source. They come back if they are imported or harvested again.
+
+    \b
+    Examples:
+      zbroker store delete north n0012 n0013
+      zbroker store delete north --all
+    """
+    if bool(ids) == everything:
+        raise zbroker.UsageError("give the ids of the records to delete, or else --all")
+    with zbroker.Catalogue(store, create=False) as catalogue:
+        print(f"{plain(source)}: {catalogue.delete(source, ids or None):,} deleted")

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
@@ -17,7 +17,10 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 T = TypeVar("T")
-_SQLITE_VARIABLES = 32_766
+Rows = Sequence[Sequence[Any]]
+Select: TypeAlias = "sa.Select[*tuple[Any, ...]]"
+#: SQLite's limit for one statement; PostgreSQL's is higher.
+_PARAMETERS = 32_766
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -31,35 +34,29 @@ def among(column: sa.ColumnElement[Any], values: Iterable[int] | Iterable[str]) 
     return _Among(column, sa.bindparam(None, list(values), type_=_List()))
 
 
-def insert(
-    connection: sa.Connection, table: sa.Table, rows: Sequence[Sequence[Any]], columns: Sequence[str] | None = None
-) -> None:
+def insert(connection: sa.Connection, table: sa.Table, rows: Rows, columns: Sequence[str] | None = None) -> None:
     """Insert rows that give a value for each of `columns`, or for every column of the table in its order."""
-    if not rows:
-        return
     names = columns or table.columns.keys()
-    quote = connection.dialect.identifier_preparer.quote
-    target = f"{quote(table.name)} ({', '.join(map(quote, names))})"
-    values = list(chain.from_iterable(rows))
-    width = len(names)
-    for position, name in enumerate(names):
-        kind = table.columns[name].type
-        convert = kind.dialect_impl(connection.dialect).bind_processor(connection.dialect)
-        if convert and not isinstance(kind, sa.LargeBinary):
-            values[position::width] = map(convert, values[position::width])
-    if connection.dialect.name == "postgresql":
-        with connection.connection.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:  # type: ignore[attr-defined]
-            for start in range(0, len(values), width):
-                copy.write_row(values[start : start + width])
-        return
-    row = f"({','.join('?' * width)})"
-    step = _SQLITE_VARIABLES // width * width
-    for start in range(0, len(values), step):
-        part = tuple(values[start : start + step])
-        connection.exec_driver_sql(f"INSERT INTO {target} VALUES {','.join([row] * (len(part) // width))}", part)
+    values = _bound(connection, table, names, rows)
+    if connection.dialect.name == "postgresql" and rows:
+        driver: Any = connection.connection.driver_connection
+        with driver.cursor() as cursor, cursor.copy(f"COPY {_target(table, names)} FROM STDIN") as copy:
+            for row in batches(values, len(names)):
+                copy.write_row(row)
+    else:
+        _insert_values(connection, table, names, values)
 
 
-def fetch(connection: sa.Connection, query: sa.Select[Any]) -> Sequence[Sequence[Any]]:
+def upsert(connection: sa.Connection, table: sa.Table, rows: Rows, keep: Sequence[str] = ()) -> None:
+    """Insert whole rows. One whose primary key is taken replaces the old row, except for the columns to `keep`."""
+    names, keys = table.columns.keys(), table.primary_key.columns.keys()
+    updates = ", ".join(f'"{name}" = excluded."{name}"' for name in names if name not in (*keys, *keep))
+    action = f"UPDATE SET {updates}" if updates else "NOTHING"
+    values = _bound(connection, table, names, rows)
+    _insert_values(connection, table, names, values, f"ON CONFLICT ({_quoted(keys)}) DO {action}")
+
+
+def fetch(connection: sa.Connection, query: Select) -> Rows:
     """All the rows of a query for integers, text and bytes, in no particular order. Booleans may come as 0 and 1."""
     if connection.dialect.name == "postgresql":
         return connection.execute(query).all()
@@ -74,7 +71,7 @@ def fetch(connection: sa.Connection, query: sa.Select[Any]) -> Sequence[Sequence
     return rows
 
 
-def fetch_ids(connection: sa.Connection, query: sa.Select[Any]) -> list[int]:
+def fetch_ids(connection: sa.Connection, query: Select) -> list[int]:
     """The values of a query for one integer column, in no particular order."""
     [column] = query.subquery().columns
     if connection.dialect.name == "postgresql":
@@ -86,6 +83,36 @@ def fetch_ids(connection: sa.Connection, query: sa.Select[Any]) -> list[int]:
 def next_id(connection: sa.Connection, table: sa.Table) -> int:
     """The first unused id. Writers take turns, so it and all above it are ours until the transaction ends."""
     return (connection.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
+
+
+def _bound(connection: sa.Connection, table: sa.Table, names: Sequence[str], rows: Rows) -> list[Any]:
+    """The values of all the rows, end to end, as the driver wants them."""
+    values = list(chain.from_iterable(rows))
+    for position, name in enumerate(names):
+        kind = table.columns[name].type
+        convert = kind.dialect_impl(connection.dialect).bind_processor(connection.dialect)
+        if convert and not isinstance(kind, sa.LargeBinary):
+            column = slice(position, None, len(names))
+            values[column] = [None if value is None else convert(value) for value in values[column]]
+    return values
+
+
+def _insert_values(
+    connection: sa.Connection, table: sa.Table, names: Sequence[str], values: list[Any], ending: str = ""
+) -> None:
+    width = len(names)
+    row = f"({','.join(['%s' if connection.dialect.name == 'postgresql' else '?'] * width)})"
+    for part in batches(values, _PARAMETERS // width * width):
+        places = ",".join([row] * (len(part) // width))
+        connection.exec_driver_sql(f"INSERT INTO {_target(table, names)} VALUES {places} {ending}", tuple(part))
+
+
+def _target(table: sa.Table, names: Sequence[str]) -> str:
+    return f'"{table.name}" ({_quoted(names)})'
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
 
 
 class _List(sa.TypeDecorator[Any]):

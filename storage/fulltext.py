@@ -15,6 +15,8 @@ from zbroker.storage.tables.entries import WORD_COLUMNS, entries
 
 #: The names of the index and its parts start with this.
 INDEX = "entries_index"
+#: A prefix and this come after every text that starts with the prefix.
+LAST_CHARACTER = "\U0010ffff"
 
 
 class Word(NamedTuple):
@@ -36,6 +38,27 @@ def holding(connection: sa.Connection, words: Sequence[Word], columns: Sequence[
     index = sa.table(INDEX, sa.column("rowid"), sa.column(INDEX))
     expression = f"{{{' '.join(columns)}}}: ({' AND '.join(phrases)})"
     return sa.select(index.c.rowid).where(index.c[INDEX].op("MATCH")(expression))
+
+
+def vocabulary(
+    connection: sa.Connection, columns: Sequence[str], prefix: str, start: str, *, forward: bool, limit: int
+) -> list[str]:
+    """The indexed words with `prefix` that are nearest to `start`: from it on, or backwards from just before it."""
+    word: sa.ColumnElement[str]
+    if connection.dialect.name == "postgresql":  # GIN cannot be walked, so the words come from the rows that have some
+        text = sa.func.concat_ws(" ", *(entries.c[column] for column in columns))
+        found = sa.select(sa.func.unnest(sa.func.string_to_array(text, " ")).label("term"))
+        if prefix:
+            found = found.where(sa.or_(*(_has_lexeme(column, Word(prefix, True)) for column in columns)))
+        word = found.subquery().c.term.collate("C")
+        query = sa.select(word).where(word != "")
+    else:
+        terms = sa.table(f"{INDEX}_terms", sa.column("term"), sa.column("col"))
+        word = terms.c.term
+        query = sa.select(word).where(terms.c.col.in_(columns))
+    low, high = (max(start, prefix), prefix + LAST_CHARACTER) if forward else (prefix, start)
+    query = query.where(word >= low, word < high).distinct().order_by(word if forward else word.desc())
+    return list(connection.scalars(query.limit(limit)))
 
 
 def _has_lexeme(column: str, word: Word) -> sa.ColumnElement[bool]:
@@ -60,6 +83,7 @@ def _sqlite_ddl() -> list[str]:
     return [
         f"CREATE VIRTUAL TABLE {INDEX} USING fts5({columns}, content=entries, content_rowid=record_id,"
         " tokenize=\"ascii tokenchars '_'\", detail=column, columnsize=0)",
+        f"CREATE VIRTUAL TABLE {INDEX}_terms USING fts5vocab({INDEX}, col)",
         f"CREATE TRIGGER {INDEX}_insert AFTER INSERT ON entries BEGIN"
         f" INSERT INTO {INDEX} (rowid, {columns}) VALUES ({new}); END",
         f"CREATE TRIGGER {INDEX}_delete AFTER DELETE ON entries BEGIN"

@@ -46,6 +46,9 @@ class Store:
     def close(self) -> None:
         self._database.close()
 
+    def is_at(self, path: Path) -> bool:
+        return isinstance(self.place, Path) and path.exists() and path.samefile(self.place)
+
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
         """A transaction that sees the store as it was at its first query, and never holds up a writer."""

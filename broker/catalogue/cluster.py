@@ -1,14 +1,14 @@
-"""A cluster, as live searches and the store both give it."""
+"""A cluster, as live searches and the store both give it, and a change to one."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
 from zbroker.records.description import Description
-from zbroker.records.reading import Reading
+from zbroker.records.model import Reading
 from zbroker.records.writers import to_pymarc
 
 if TYPE_CHECKING:
@@ -76,3 +76,15 @@ class Cluster:
             "format": description.format,
             "records": [{"source": member.source, "id": member.id} for member in self.records],
         }
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """What has become of a cluster. Treat "new" and "changed" alike: insert the cluster, or replace it."""
+
+    kind: Literal["new", "changed", "merged", "deleted"]
+    id: int
+    #: The cluster as it is now, unless it was merged or deleted.
+    cluster: Cluster | None = None
+    #: Where the id of a merged cluster leads.
+    merged_into: int | None = None

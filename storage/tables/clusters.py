@@ -23,8 +23,8 @@ members = sa.Table(
     sa.Column("cluster_id", Id, nullable=False, index=True),
     sa.Column("source_id", Id, nullable=False),
     # Equal for records whose descriptions are equal; null for one that only a decision can merge.
-    sa.Column("fingerprint", sa.BigInteger),
-    # This record's rows of `match_keys`, packed, which saves that table a second index.
+    sa.Column("fingerprint", sa.BigInteger, index=True),
+    # The fingerprint's rows of `match_keys`, packed, which saves that table a second index.
     sa.Column("match_keys", sa.LargeBinary, nullable=False),
     sa.Column("year", sa.Integer),
     # yyyymmddhhmmss
@@ -35,11 +35,11 @@ match_keys = sa.Table(
     "match_keys",
     metadata,
     sa.Column("key", sa.BigInteger, primary_key=True),
-    sa.Column("record_id", Id, primary_key=True),
+    sa.Column("fingerprint", sa.BigInteger, primary_key=True),
     sqlite_with_rowid=False,
 )
 
-# Keys that too many records share to mean anything.
+# Keys that too many descriptions share to mean anything.
 crowded_keys = sa.Table(
     "crowded_keys",
     metadata,

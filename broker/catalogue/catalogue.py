@@ -1,0 +1,265 @@
+"""The union catalogue: one door to everything that a store can do."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, Self, overload
+
+import sqlalchemy as sa
+
+from zbroker.catalogue import decisions, formats, ordering, references, review, revisions, selection, sources
+from zbroker.catalogue.cluster import Change, Cluster
+from zbroker.catalogue.identity import digest
+from zbroker.catalogue.ingest import Ingest
+from zbroker.catalogue.loading import Added, Loader
+from zbroker.catalogue.output import Destination
+from zbroker.catalogue.references import Reference, Referent
+from zbroker.catalogue.snapshot import Snapshot
+from zbroker.errors import UsageError
+from zbroker.matching.matcher import Matcher
+from zbroker.matching.merging import Member, MergeRule
+from zbroker.query.tree import Query
+from zbroker.records.raw import RawRecord
+from zbroker.storage import bulk
+from zbroker.storage.store import Store
+from zbroker.storage.tables.clusters import members
+from zbroker.storage.tables.records import records as record_rows
+
+if TYPE_CHECKING:
+    import pymarc
+
+
+@dataclass(frozen=True, slots=True)
+class Found(Sequence[Cluster]):
+    """The first clusters that a search found, and the `total` number of them."""
+
+    clusters: tuple[Cluster, ...]
+    total: int
+
+    @overload
+    def __getitem__(self, index: int) -> Cluster: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Cluster]: ...
+    def __getitem__(self, index: int | slice) -> Cluster | Sequence[Cluster]:
+        return self.clusters[index]
+
+    def __len__(self) -> int:
+        return len(self.clusters)
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """Iterate for each `Change`. Keep `token` once all are dealt with, and ask with it next time."""
+
+    token: str
+    _read: Callable[[], Iterator[Change]] = field(repr=False)
+
+    def __iter__(self) -> Iterator[Change]:
+        return self._read()
+
+
+class Catalogue:
+    """Records from many sources, in clusters that keep their ids. Threads may share one, and processes a store.
+
+    `location` is a file or a postgresql:// URL; without `create`, a store must be there already.
+    """
+
+    def __init__(
+        self,
+        location: str | os.PathLike[str],
+        *,
+        create: bool = True,
+        matcher: Matcher | None = None,
+        merge_rule: MergeRule | None = None,
+    ) -> None:
+        self._store = Store(location, create=create)
+        self._ingest = Ingest(self._store, matcher)
+        self._upkeep = self._ingest.upkeep
+        self._merge_rule = merge_rule
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Catalogue {self._store.name}>"
+
+    def close(self) -> None:
+        self._store.close()
+
+    def add(
+        self,
+        records: Iterable[RawRecord | bytes | pymarc.Record],
+        *,
+        source: str,
+        kind: str = "add",
+        origin: str = "",
+        progress: Callable[[int], object] | None = None,
+    ) -> Added:
+        """Store, index and cluster records. One with the id of an earlier record of the source replaces it.
+
+        `kind` and `origin` are kept as provenance. `progress` is called, from another thread, with the number so far.
+        """
+        return Loader(self._store, self._ingest, progress).load(records, source=source, kind=kind, origin=origin)
+
+    def import_files(
+        self,
+        *files: str | os.PathLike[str] | BinaryIO,
+        source: str,
+        encoding: str | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> Added:
+        """Add the records of ISO 2709, MARCXML, MARC-in-JSON or .mrk files, gzipped or not.
+
+        A file that cannot be read to its end is named in the result's `errors`, and does not stop the others.
+        """
+        return Loader(self._store, self._ingest, progress).load_files(files, source=source, encoding=encoding)
+
+    def delete(self, source: str, ids: Iterable[str] | None = None) -> int:
+        """Delete a source's records with these ids, or all of them. Returns how many there were."""
+        with self._store.write() as connection:
+            query = sa.select(record_rows.c.id).where(
+                record_rows.c.source_id == sources.known_source_id(connection, source)
+            )
+            if ids is not None:
+                query = query.where(bulk.among(record_rows.c.local_id, [ids] if isinstance(ids, str) else ids))
+            return self._ingest.delete(connection, sorted(bulk.fetch_ids(connection, query)))
+
+    def search(
+        self, query: str | Query, *, source: str | None = None, sort: str = "relevance", limit: int | None = 20
+    ) -> Found:
+        """Search with CQL or PQF. `sort` is "relevance", "title", "author" or "year", with "-" in front to reverse."""
+        tree = selection.as_query(query)
+        with self._snapshot() as snapshot:
+            ids = selection.select_ids(snapshot, tree, source)
+            first = ordering.ordered(snapshot.connection, ids, tree, sort, limit)
+            return Found(tuple(snapshot.clusters(first)), len(ids))
+
+    def cluster(self, reference: Reference) -> Cluster:
+        """A cluster by its id, or by that of one merged into it; or the cluster of a record, given as "source:id"."""
+        with self._snapshot() as snapshot:
+            return next(snapshot.clusters([references.resolve(snapshot.connection, reference).cluster_id]))
+
+    def clusters(self, query: str | Query | None = None, *, source: str | None = None) -> Iterator[Cluster]:
+        """Every cluster, or those that a query finds or a source has a record in, in the order of their ids."""
+        with self._snapshot() as snapshot:
+            yield from snapshot.clusters(selection.select_ids(snapshot, selection.as_query(query), source))
+
+    def cluster_ids(self, records: Iterable[Member]) -> list[int | None]:
+        """For each record, such as those of a live search, the id of its cluster here, if it is stored."""
+        wanted = list(records)
+        query = sa.select(members.c.source_id, record_rows.c.digest, members.c.cluster_id).where(
+            members.c.record_id == record_rows.c.id, bulk.among(record_rows.c.local_id, {each.id for each in wanted})
+        )
+        with self._store.read() as connection:
+            names = sources.source_names(connection)
+            homes = {(names[source], content): home for source, content, home in bulk.fetch(connection, query)}
+        return [homes.get((each.source, digest(each.raw.data))) for each in wanted]
+
+    def changes(
+        self, since: str = revisions.START, *, query: str | Query | None = None, source: str | None = None
+    ) -> Changes:
+        """What has become of clusters since a token was given; from "0", every cluster as new."""
+        tree = selection.as_query(query)
+        with self._store.read() as connection:
+            revision, token = revisions.revision_of(connection, since), revisions.current_token(connection)
+
+        def read() -> Iterator[Change]:
+            # This snapshot may be later than the token: a change can then be given twice, but never missed.
+            with self._snapshot() as snapshot:
+                yield from selection.select_changes(snapshot, revision, tree, source)
+
+        return Changes(token, read)
+
+    def export(
+        self,
+        destination: Destination,
+        *,
+        format: str = "marc",
+        records: str = "merged",
+        query: str | Query | None = None,
+        source: str | None = None,
+        changes_since: str | None = None,
+    ) -> formats.Written:
+        """Write clusters as `write_clusters` does; or, given a token, only what has changed since."""
+        if isinstance(destination, str | os.PathLike) and self._store.is_at(Path(destination)):
+            raise UsageError(f"{destination} is the store itself; name another file for the export")
+        tree = selection.as_query(query)
+        only = None if records == "merged" else source
+        with self._snapshot() as snapshot:
+            if changes_since is None:
+                found = snapshot.clusters(selection.select_ids(snapshot, tree, source), holder=only)
+                written = formats.write_clusters(found, destination, format=format, records=records)
+            else:
+                since = revisions.revision_of(snapshot.connection, changes_since)
+                changes = selection.select_changes(snapshot, since, tree, source, holder=only)
+                written = formats.write_changes(changes, destination, format=format, records=records)
+            return replace(written, token=revisions.current_token(snapshot.connection))
+
+    def explain(self, one: Reference, other: Reference) -> review.Explanation:
+        """The evidence for and against two records or clusters being the same."""
+        with self._snapshot() as snapshot:
+            self._upkeep.check_matcher(snapshot.connection)
+            first, second = (references.resolve(snapshot.connection, each) for each in (one, other))
+            return review.explain(snapshot, self._upkeep.matcher, first, second)
+
+    def review(self, *, limit: int | None = 20) -> list[review.Explanation]:
+        """Pairs that nearly match. Merging or splitting a pair takes it off the list."""
+        with self._snapshot() as snapshot:
+            self._upkeep.check_matcher(snapshot.connection)
+            return list(islice(review.doubtful_pairs(snapshot, self._upkeep.matcher), limit))
+
+    def merge(self, *which: Reference) -> Cluster:
+        """Make one cluster of several, for good."""
+        return self._decide(decisions.merge, which)[0]
+
+    def split(self, *which: Reference) -> list[Cluster]:
+        """Take records out of their cluster, for good. Returns the clusters that result.
+
+        Given a whole cluster, this parts all its records. Given records of several clusters, it keeps those apart.
+        """
+        return self._decide(decisions.split, which)
+
+    def forget(self, *which: Reference) -> list[Cluster]:
+        """Undo the merges and splits of these records or clusters. Returns the clusters that they bound."""
+        return self._decide(decisions.forget, which)
+
+    def rebuild(self) -> int:
+        """Describe, index and cluster every record again. Returns the number of clusters that changed."""
+        with self._store.write() as connection:
+            before = revisions.last_revision(connection)
+            self._upkeep.rebuild(connection)
+            return revisions.count_changed(connection, before)
+
+    def sources(self) -> list[sources.Source]:
+        with self._store.read() as connection:
+            return sources.describe_sources(connection)
+
+    def overlap(self) -> dict[tuple[str, str], int]:
+        """For each two sources, in the order of their names, the number of clusters that both have records in."""
+        with self._store.read() as connection:
+            return sources.overlap(connection)
+
+    def set_priority(self, names: Sequence[str]) -> None:
+        """The sources whose records are preferred as the base of a merged record, best first."""
+        with self._store.write() as connection:
+            sources.write_priority(connection, names)
+
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(self._store, self._merge_rule)
+
+    def _decide(
+        self, decide: Callable[[sa.Connection, Sequence[Referent]], list[int]], which: Sequence[Reference]
+    ) -> list[Cluster]:
+        with self._store.write() as connection:
+            self._upkeep.catch_up(connection)
+            keys = decide(connection, [references.resolve(connection, each) for each in which])
+            self._upkeep.reform(connection, keys)
+        with self._snapshot() as snapshot:
+            return list(snapshot.clusters(selection.homes_of(snapshot, keys)))

@@ -1,0 +1,93 @@
+"""What the store derives from a record, for matching and for searching. All of it can be made again from the bytes."""
+
+from __future__ import annotations
+
+import re
+import struct
+from hashlib import blake2b
+from typing import NamedTuple
+
+from zbroker.matching.clustering import signature
+from zbroker.matching.matcher import Matcher
+from zbroker.records.description import Description
+from zbroker.records.folding import fold
+
+#: Raise this when a record would be described or indexed differently: stores then rebuild at their next write.
+VERSION = 1
+
+_SORT_LENGTH = 80
+# PostgreSQL can index no word of more than 2 KB, and no more than 1 MB of them in a value.
+_LONGEST_WORD = 500
+_LONGEST_TEXT = 100_000
+_NOT_IN_A_CODE = re.compile("[^0-9a-z]")
+
+
+class Derived(NamedTuple):
+    description: Description
+    fingerprint: int | None
+    keys: tuple[int, ...]
+    modified: int | None
+    #: A row of `entries`, less the record's key.
+    entry: tuple[int | str, ...]
+
+
+def derive(description: Description, matcher: Matcher) -> Derived:
+    signed = signature(description, matcher)
+    stamp = description.modified
+    entry: tuple[int | str, ...] = (
+        description.fullness,
+        description.sort_title[:_SORT_LENGTH],
+        fold(description.author or "")[:_SORT_LENGTH],
+        *map(_indexable, description.search_text),
+        _codes(description),
+    )
+    return Derived(
+        description,
+        signed.digest if signed else None,
+        tuple({_hash(key) for key in signed.keys}) if signed else (),
+        _number(stamp.year, stamp.month, stamp.day, stamp.hour, stamp.minute, stamp.second) if stamp else None,
+        entry,
+    )
+
+
+def code(field: str, value: str) -> str:
+    """The word under which a number or a code is indexed, such as "issn_00280836"."""
+    return f"{field}_{_NOT_IN_A_CODE.sub('', value.lower())}"
+
+
+def pack_keys(keys: tuple[int, ...]) -> bytes:
+    return struct.pack(f"<{len(keys)}q", *keys)
+
+
+def unpack_keys(packed: bytes) -> tuple[int, ...]:
+    return struct.unpack(f"<{len(packed) // 8}q", packed)
+
+
+def _hash(key: str) -> int:
+    return int.from_bytes(blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest(), signed=True)
+
+
+def _number(year: int, month: int, day: int, hour: int, minute: int, second: int) -> int:
+    return year * 10**10 + month * 10**8 + day * 10**6 + hour * 10**4 + minute * 100 + second
+
+
+def _codes(description: Description) -> str:
+    values = (
+        ("isbn", description.searchable_isbns),
+        ("issn", description.issns),
+        ("lccn", description.lccns),
+        ("oclc", description.oclc_numbers),
+        ("format", (description.format,)),
+        ("language", (description.language,)),
+        ("year", (description.year,)),
+    )
+    return _indexable(" ".join([code(field, str(value)) for field, some in values for value in some if value]))
+
+
+def _indexable(text: str) -> str:
+    if len(text) <= _LONGEST_WORD:
+        return text
+    words = text[:_LONGEST_TEXT].split()
+    if len(text) <= _LONGEST_TEXT and max(map(len, words)) <= _LONGEST_WORD:
+        return text
+    return " ".join(word[:_LONGEST_WORD] for word in words)

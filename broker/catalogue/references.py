@@ -1,0 +1,87 @@
+"""How people name clusters and records, and the rows that they mean."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from zbroker.catalogue.cluster import Cluster
+from zbroker.catalogue.identity import digest
+from zbroker.errors import UsageError
+from zbroker.matching.merging import Member
+from zbroker.storage.tables.clusters import clusters, members
+from zbroker.storage.tables.records import records, sources
+
+#: A cluster or its id; a member, "source:id", or a record's id if only one source has it.
+Reference = int | str | Cluster | Member
+
+_NUMBER = re.compile("[1-9][0-9]{0,17}")
+
+
+class Referent(NamedTuple):
+    cluster_id: int
+    #: None if the whole cluster was named.
+    record_key: int | None = None
+
+
+def follow(connection: sa.Connection, cluster_id: int | str) -> int | None:
+    """The live cluster that an id leads to, through any number of merges."""
+    wanted = int(cluster_id) if _NUMBER.fullmatch(str(cluster_id)) else None
+    while wanted is not None:
+        row = connection.execute(
+            sa.select(clusters.c.size, clusters.c.merged_into).where(clusters.c.id == wanted)
+        ).first()
+        if row and row.size:
+            return wanted
+        wanted = row.merged_into if row else None
+    return None
+
+
+def resolve(connection: sa.Connection, reference: Reference) -> Referent:
+    if isinstance(reference, Member):
+        found = _records(connection, reference.id, reference.source, records.c.digest == digest(reference.raw.data))
+        text = f"{reference.source}:{reference.id}"
+    else:
+        text = str(reference.id if isinstance(reference, Cluster) else reference)
+        if cluster_id := follow(connection, text):
+            return Referent(cluster_id)
+        found = _named(connection, text) if isinstance(reference, str) else []
+    if len(found) == 1:
+        return found[0][0]
+    if not found:
+        raise UsageError(f"{text} is not a live cluster or record; give a cluster's id, or a record as SOURCE:ID")
+    raise UsageError(f"{text} could be any of {', '.join(name for _, name in found[:10])}; give one of these")
+
+
+def _named(connection: sa.Connection, text: str) -> list[tuple[Referent, str]]:
+    """Sources and ids may both hold colons. Records that share an id in one source are told apart as ID#1, ID#2."""
+    for name in dict.fromkeys((text, text.rpartition("#")[0] or text)):
+        splits = [(name[colon.end() :], name[: colon.start()]) for colon in re.finditer(":", name)]
+        for local_id, source in (*splits, (name, None)):
+            found = _records(connection, local_id, source)
+            if found := found if name == text else [each for each in found if each[1] == text]:
+                return found
+    return []
+
+
+def _records(
+    connection: sa.Connection, local_id: str, source: str | None, *conditions: sa.ColumnElement[bool]
+) -> list[tuple[Referent, str]]:
+    query = sa.select(members.c.cluster_id, records.c.id, sources.c.name).where(
+        records.c.local_id == local_id,
+        members.c.record_id == records.c.id,
+        sources.c.id == records.c.source_id,
+        *conditions,
+    )
+    if source is not None:
+        query = query.where(sources.c.name == source)
+    by_source: dict[str, list[Referent]] = {}
+    for cluster_id, key, name in connection.execute(query.order_by(records.c.id)):
+        by_source.setdefault(name, []).append(Referent(cluster_id, key))
+    return [
+        (referent, f"{name}:{local_id}#{number}" if len(referents) > 1 else f"{name}:{local_id}")
+        for name, referents in by_source.items()
+        for number, referent in enumerate(referents, 1)
+    ]

@@ -1,0 +1,204 @@
+"""Keeps the clusters, and all else that is derived, true to the live records."""
+
+from __future__ import annotations
+
+import secrets
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from zbroker.catalogue import blocks, derived
+from zbroker.catalogue.derived import Derived, derive, pack_keys, unpack_keys
+from zbroker.catalogue.judge import Judge
+from zbroker.catalogue.neighbourhood import Membership, Neighbourhood, memberships
+from zbroker.catalogue.revisions import last_revision
+from zbroker.catalogue.succession import succession
+from zbroker.errors import StoreError
+from zbroker.log import Log
+from zbroker.matching.matcher import Matcher
+from zbroker.records.description import describe
+from zbroker.records.raw import RawRecord
+from zbroker.storage import bulk
+from zbroker.storage.bulk import among
+from zbroker.storage.settings import read_settings, write_settings
+from zbroker.storage.tables.clusters import clusters, crowded_keys, match_keys, members
+from zbroker.storage.tables.entries import entries
+from zbroker.storage.tables.records import contents, records
+
+_log = Log(__name__)
+_REBUILD_BATCH = 2000
+
+
+class Fresh(NamedTuple):
+    """A record that is new, changed or back from deletion."""
+
+    key: int
+    source_id: int
+    derived: Derived
+    #: The cluster that it was deleted from.
+    last_cluster_id: int | None = None
+
+    def membership(self, cluster_id: int) -> Membership:
+        description, fingerprint, keys, modified, _ = self.derived
+        return Membership(
+            self.key, cluster_id, self.source_id, fingerprint, pack_keys(keys), description.year, modified
+        )
+
+
+class Upkeep:
+    """Every method works inside the caller's write transaction."""
+
+    def __init__(self, matcher: Matcher) -> None:
+        self.matcher = matcher
+        self._judge = Judge(matcher)
+        self._name = type(matcher).__qualname__
+        self._version = f"{derived.VERSION}/{getattr(matcher, 'version', '')}"
+
+    def check_matcher(self, connection: sa.Connection) -> bool:
+        """Refuse a store whose keys another matcher made. Returns whether they are up to date."""
+        settings = read_settings(connection)
+        if settings.get("matcher", self._name) != self._name:
+            raise StoreError(
+                f"this store's clusters were made by the matcher {settings['matcher']}, not {self._name}; open it with"
+                " Catalogue(store, matcher=...), or change over with `zbroker clusters rebuild` or Catalogue.rebuild()"
+            )
+        return settings.get("derivation") == self._version
+
+    def catch_up(self, connection: sa.Connection) -> None:
+        """Call before any change: keys made by two versions of a matcher would not meet."""
+        if not self.check_matcher(connection):
+            self.rebuild(connection)
+
+    def update(self, connection: sa.Connection, fresh: Sequence[Fresh], outgoing: Collection[int]) -> None:
+        """Take in `fresh` records. `outgoing` are the keys of those that were deleted, or that fresh ones replace."""
+        former = _withdraw(connection, outgoing)
+        homes = {row.record_id: row.cluster_id for row in former}
+        rows = [record.membership(homes.get(record.key, 0)) for record in fresh]
+        bulk.insert(connection, entries, [(record.key, *record.derived.entry) for record in fresh])
+
+        arriving = {each.fingerprint: each for _, _, each, _ in fresh if each.fingerprint is not None}
+        leaving = {row.fingerprint: unpack_keys(row.match_keys) for row in former if row.fingerprint is not None}
+        twins = memberships(connection, among(members.c.fingerprint, arriving.keys() | leaving.keys()))
+        staying = {row.fingerprint for row in twins}
+        vanished = {each: leaving[each] for each in leaving.keys() - staying - arriving.keys()}
+        disturbed = blocks.remove_keys(connection, vanished)
+        blocks.add_keys(connection, {each: arriving[each].keys for each in arriving.keys() - staying - leaving.keys()})
+
+        unstored = {fingerprint: each.description for fingerprint, each in arriving.items()}
+        near = Neighbourhood(connection, self._judge, unstored)
+        near.spread([*rows, *twins], disturbed, outgoing, homes.values())
+        _settle(connection, near, {record.key: record for record in fresh}, former)
+        self._judge.remember(unstored.values())
+        self._judge.trim()
+
+    def reform(self, connection: sa.Connection, keys: Iterable[int]) -> Collection[int]:
+        """Form the clusters around these records again. Returns the keys of all the records looked at."""
+        near = Neighbourhood(connection, self._judge, {})
+        near.spread(keys=keys)
+        _settle(connection, near, {}, [])
+        return near.rows.keys()
+
+    def rebuild(self, connection: sa.Connection) -> None:
+        """Derive everything again from the bytes. Clusters that come out the same keep their ids."""
+        for table in (entries, match_keys, crowded_keys):
+            connection.execute(table.delete())
+        for batch in _live_records(connection):
+            self._rederive(connection, batch)
+        blocks.mark_all_crowded(connection)
+        ahead: set[int] = set()
+        for batch in _live_records(connection):
+            ahead.update(self.reform(connection, set(batch) - ahead))
+            ahead.difference_update(batch)
+            _log.info("rebuilding clusters", record=batch[-1])
+        identity = read_settings(connection).get("id") or secrets.token_hex(4)
+        write_settings(connection, id=identity, matcher=self._name, derivation=self._version)
+
+    def _rederive(self, connection: sa.Connection, keys: list[int]) -> None:
+        query = sa.select(
+            records.c.id,
+            records.c.source_id,
+            members.c.cluster_id,
+            contents.c.data,
+            records.c.syntax,
+            records.c.encoding,
+        ).where(among(records.c.id, keys), contents.c.record_id == records.c.id, members.c.record_id == records.c.id)
+        fresh = [
+            (Fresh(key, source_id, derive(describe(RawRecord(*raw)), self.matcher)), home)
+            for key, source_id, home, *raw in sorted(map(tuple, bulk.fetch(connection, query)))
+        ]
+        bulk.upsert(connection, members, [record.membership(home) for record, home in fresh])
+        bulk.insert(connection, entries, [(record.key, *record.derived.entry) for record, _ in fresh])
+        held = {(key, record.derived.fingerprint) for record, _ in fresh for key in record.derived.keys}
+        bulk.upsert(connection, match_keys, sorted(held))
+
+
+def _live_records(connection: sa.Connection) -> Iterator[list[int]]:
+    page = sa.select(members.c.record_id).order_by(members.c.record_id).limit(_REBUILD_BATCH)
+    keys = [0]
+    while keys := sorted(bulk.fetch_ids(connection, page.where(members.c.record_id > keys[-1]))):
+        yield keys
+
+
+def _withdraw(connection: sa.Connection, keys: Collection[int]) -> list[Membership]:
+    if not keys:
+        return []
+    former = memberships(connection, among(members.c.record_id, keys))
+    for table in (members, entries):
+        connection.execute(table.delete().where(among(table.c.record_id, keys)))
+    return former
+
+
+def _settle(
+    connection: sa.Connection, near: Neighbourhood, fresh: Mapping[int, Fresh], former: list[Membership]
+) -> None:
+    """Give each group its id, and write what differs from before."""
+    rows = near.rows
+    groups = sorted(near.groups(), key=min)
+    homes = {key: row.cluster_id for key, row in rows.items() if row.cluster_id}
+    sizes = Counter((homes | {row.record_id: row.cluster_id for row in former}).values())
+    inherited, redirects = succession(groups, homes, fresh)
+    vacant = _vacant(connection, [record.last_cluster_id for record in fresh.values() if record.last_cluster_id])
+    unused = count(bulk.next_id(connection, clusters))
+    revision = last_revision(connection) + 1
+
+    added, revived, altered = [], [], []
+    joined, moved = [], []
+    for position, group in enumerate(groups):
+        if (home := inherited.get(position)) is not None:
+            if len(group) == sizes[home] and all(homes.get(key) == home and key not in fresh for key in group):
+                continue
+            altered.append((home, len(group), None, revision, revision))
+        elif vacant and (home := _reclaim(vacant, [fresh[key] for key in group if key in fresh])):
+            revived.append((home, len(group), None, revision, revision))
+        else:
+            home = next(unused)
+            added.append((home, len(group), None, revision, revision))
+        for key in group:
+            if key in fresh:
+                joined.append((key, home, *rows[key][2:]))
+            elif homes[key] != home:
+                moved.append((key, home, *rows[key][2:]))
+    emptied = [(home, 0, redirects.get(home), revision, revision) for home in sizes.keys() - inherited.values()]
+
+    bulk.insert(connection, clusters, added)
+    bulk.upsert(connection, clusters, revived)
+    bulk.upsert(connection, clusters, [*altered, *emptied], keep=["created"])
+    bulk.insert(connection, members, sorted(joined))
+    bulk.upsert(connection, members, moved)
+
+
+def _vacant(connection: sa.Connection, cluster_ids: list[int]) -> set[int]:
+    """Those of the clusters that were deleted, as opposed to merged or still in use."""
+    if not cluster_ids:
+        return set()
+    deleted = sa.select(clusters.c.id).where(clusters.c.size == 0, clusters.c.merged_into.is_(None))
+    return set(bulk.fetch_ids(connection, deleted.where(among(clusters.c.id, cluster_ids))))
+
+
+def _reclaim(vacant: set[int], returning: list[Fresh]) -> int | None:
+    home = min((each.last_cluster_id for each in returning if each.last_cluster_id in vacant), default=0)
+    vacant.discard(home)
+    return home or None

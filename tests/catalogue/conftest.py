@@ -1,0 +1,1 @@
+from support.catalogue import catalogue  # noqa: F401
