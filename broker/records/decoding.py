@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from zbroker.errors import ConfigError
 from zbroker.profiles.encodings import encoding_name
 from zbroker.profiles.settings import unicode_form
 from zbroker.records.flavours import text_of
@@ -19,6 +20,7 @@ _NATIONAL_ENCODINGS = {"danmarc": "iso8859-1", "mab": "iso5426"}
 _WESTERN = frozenset(
     {"cat", "dan", "dut", "fin", "fre", "ger", "ice", "ita", "nno", "nob", "nor", "por", "spa", "swe"}
 )  # fmt: skip
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding=["'](?!(?i:utf))([\w.-]+)""")
 _SEVEN_BITS = bytes(range(128))
 _ESCAPE = re.compile(rb"\x1b(?:[gbp]|[(,)$-][(,)!-]?[1-4BENQS])|&#x[0-9A-Fa-f]{2,6};")
 #: A common diacritic before a vowel, which in other codes would be a pair of letters that no language has.
@@ -85,7 +87,7 @@ def _is_plausible(contents: Sequence[str], encoding: str) -> bool:
     return not oddities or 2 * len("".join(oddities)) < len(data.translate(None, _SEVEN_BITS))
 
 
-def document_encoding(data: bytes, imposed: str | None, fallback: str = "utf-8") -> str:
+def document_encoding(data: bytes, imposed: str | None, fallback: str) -> str:
     """The encoding of XML, JSON or plain text.
 
     Sound Unicode is taken as such, whatever was imposed: a profile's encoding is that of the target's ISO 2709, and
@@ -95,4 +97,13 @@ def document_encoding(data: bytes, imposed: str | None, fallback: str = "utf-8")
         return form
     if imposed and data.isascii():
         return encoding_name(imposed)
-    return "utf-8" if is_mostly_utf8(data) else encoding_name(imposed or fallback)
+    return "utf-8" if is_mostly_utf8(data) else encoding_name(imposed or declared_encoding(data) or fallback)
+
+
+def declared_encoding(xml: bytes) -> str | None:
+    """The encoding in an XML declaration. Forms of Unicode, and names that mean nothing, are left to the bytes."""
+    declared = _XML_DECLARATION.match(xml)
+    try:
+        return encoding_name(declared[1].decode()) if declared else None
+    except ConfigError:
+        return None

@@ -16,6 +16,7 @@ from zbroker import limits
 from zbroker.errors import RecordError
 from zbroker.profiles.encodings import encoding_name
 from zbroker.profiles.settings import unicode_form
+from zbroker.records.decoding import declared_encoding
 from zbroker.records.iso2709 import RECORD_START
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import OVERSIZE
@@ -26,7 +27,6 @@ Splitter = Callable[[Iterator[bytes]], Iterator[bytes]]
 _CHUNK_BYTES = 256 * 1024
 _KEPT_OF_OVERSIZE = 4096
 _ARCHIVES = {b"PK\x03\x04": "zip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7z", b"\x28\xb5\x2f\xfd": "zstd"}
-_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*?encoding=["']([\w.-]+)""")
 
 
 def read_file(source: str | os.PathLike[str] | IO[bytes], encoding: str | None = None) -> Iterator[RawRecord]:
@@ -58,8 +58,7 @@ def _records(chunks: Iterator[bytes], encoding: str | None) -> Iterator[RawRecor
     if not head:
         return
     syntax, split = _format_of(head)
-    if syntax == "xml" and not encoding and (declared := _DECLARED_ENCODING.match(head)):
-        encoding = None if declared[1].upper().startswith(b"UTF") else encoding_name(declared[1].decode())
+    encoding = encoding or declared_encoding(head)
     for data in split(chunks):
         if len(data) > limits.RECORD_BYTES:
             yield RawRecord(data[:_KEPT_OF_OVERSIZE], OVERSIZE)

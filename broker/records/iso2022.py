@@ -19,8 +19,8 @@ _WIDE_UPPER = re.compile(rb"[\xa1-\xff][\xa0-\xff]{2}|.", re.DOTALL)
 _REFERENCE = re.compile(r"&#x([0-9A-Fa-f]{2,6});")
 _SPANNING_MARK = re.compile("([\u0360\u0361])([\u0300-\u036f]*.)")
 _HALF_MARKS = {"\u0360": "\ufe22\ufe23", "\u0361": "\ufe20\ufe21"}
-#: ISO 6937 writes these with a code that otherwise stands for something else.
-_ISO_6937_SPECIALS = {"ģ": b"\xc2g", "Đ": b"\xe2"}
+#: What ISO 6937 means by a diacritic on a space.
+_SPACING_MARKS = dict(zip("\u0301\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0328", "´¯˘˙¨˚˝ˇ¸˛", strict=True))
 
 
 def decode(data: bytes, encoding: str) -> str:
@@ -32,7 +32,9 @@ def decode(data: bytes, encoding: str) -> str:
         text, sets = _decode_run(data, ASCII, upper), frozenset((upper,))
     text = _marks_then_letter(sets).sub(_letter_then_marks, text)
     if encoding == "iso6937":
-        return text.replace("g\u0301", "ģ")
+        return re.sub(
+            " ([\u0300-\u036f])", lambda found: _SPACING_MARKS.get(found[1], found[0]), text.replace("g\u0301", "ģ")
+        )
     return _REFERENCE.sub(_referenced, text) if "&#x" in text else text
 
 
@@ -138,14 +140,15 @@ def _codes(encoding: str) -> dict[str, tuple[str, bytes]]:
     upper = UPPER_SETS[encoding]
     codes = {chr(code): (ASCII, bytes([code])) for code in range(0x21) if code != 0x1B}
     codes |= {character: ("", bytes([code])) for code, character in C1_CONTROLS.items()}
-    if encoding == "iso6937":
-        codes |= {character: ("", code) for character, code in _ISO_6937_SPECIALS.items()}
     for final in _MARC8_SETS if encoding == "marc-8" else (ASCII, upper):
         for code, character in charset(final).characters.items():
             if final == upper:
                 codes.setdefault(character, ("", bytes([code | 0x80])))
             elif code < 0x7F0000:  # beyond are one vendor's own codes
                 codes.setdefault(character, (final, code.to_bytes(3 if final == EAST_ASIAN else 1)))
+    if encoding == "iso6937":
+        codes |= {alone: ("", codes[mark][1] + b" ") for mark, alone in _SPACING_MARKS.items()}
+        codes["Đ"] = codes["Ð"]
     return codes
 
 

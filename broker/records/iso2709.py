@@ -47,6 +47,9 @@ def _columns(count: int) -> tuple[Columns, Columns]:
 
 
 def _split_with_care(record: str, problems: list[str]) -> tuple[str, list[str], list[str]]:
+    if len(record) > 9_999 and (widened := _split_widened(record)):
+        problems.append("the record outgrows ISO 2709's 9,999 bytes for a field or 99,999 for a record")
+        return widened
     record = _trimmed(record, problems)
     terminated, record = record.endswith("\x1d"), record.removesuffix("\x1d")
     if record[6:10] == "M2.0" and record[12:17] == "00024":
@@ -69,6 +72,22 @@ def _split_with_care(record: str, problems: list[str]) -> tuple[str, list[str], 
     if len(fields) < len(entries):
         problems.append(f"{len(entries) - len(fields)} of {len(entries)} fields are missing")
     return leader, [tag for tag, _ in fields], [content for _, content in fields]
+
+
+def _split_widened(record: str) -> tuple[str, list[str], list[str]] | None:
+    """Some writers give a figure as many digits as it needs, which shifts everything after it."""
+    head, *contents = record.rpartition("\x1e")[0].split("\x1e")
+    extra = len(record[:8]) - len(record[:8].lstrip("0123456789")) - 5
+    tags, place, offset = [], LEADER_BYTES + extra, 0
+    for content in contents:
+        figures = f"{len(content) + 1:04}{offset:05}"
+        if not head.startswith(figures, place + 3):
+            return None
+        tags.append(head[place : place + 3])
+        place, offset = place + 3 + len(figures), offset + len(content) + 1
+    if extra < 0 or place != len(head) or place == LEADER_BYTES + len(tags) * ENTRY_BYTES:
+        return None
+    return head[extra : extra + LEADER_BYTES], tags, contents
 
 
 def _trimmed(record: str, problems: list[str]) -> str:

@@ -17,7 +17,6 @@ OVERSIZE = "oversize"
 
 _ID = frozenset({"001"})
 _LEADING_001 = re.compile(rb"\d{5}[^\x1e]{19}001\d{4}00000[^\x1e]*+\x1e([ -%'-~]*+)\x1e")
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding=["']([\w.-]+)""")
 _MRK_START = re.compile(r"=(LDR|\d{3})\s")
 
 
@@ -59,9 +58,7 @@ def _read_other(raw: RawRecord, tags: frozenset[str] | None) -> Reading:
     """Everything but sound ISO 2709. These readers are imported here, since most runs never need them."""
     from zbroker.records import crosswalk, serializations
 
-    declared = _DECLARED_ENCODING.match(raw.data)
-    fallback = declared[1].decode() if declared else "cp1252" if raw.syntax == "sutrs" else "utf-8"
-    encoding = document_encoding(raw.data, raw.encoding, fallback)
+    encoding = document_encoding(raw.data, raw.encoding, "cp1252" if raw.syntax == "sutrs" else "utf-8")
     text, undecodable = decode_text(raw.data, encoding, normalise=False)
     text = text.lstrip("\ufeff \t\r\n")
     if re.match(r"<[?!\w]", text) and "\x1e" not in text and (raw.syntax != "sutrs" or text.rstrip().endswith(">")):

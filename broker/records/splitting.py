@@ -22,6 +22,7 @@ _XML_NAMESPACE = re.compile(rb"""\s(xmlns(?::([\w.-]+))?)\s*=\s*(?:"[^"<]*"|'[^'
 _XML_NAME = re.compile(rb"<[\w.:-]+")
 _XML_FIELD = re.compile(rb"<(?:[\w.-]+:)?(?:leader|controlfield|datafield)\b")
 _XML_EMPTY_COLLECTION = re.compile(rb"<(?:[\w.-]+:)?(?:collection|modsCollection)\b[^<>]*(?:/>|>\s*</)")
+_OAI_DELETION = re.compile(rb"""<[^>]*>\s*<(?:[\w.-]+:)?header\s+status=["']deleted""")
 _MOST_NAMESPACES = 100
 
 _JSON_START = r'\{\s*"(?:leader|fields)"\s*:'
@@ -68,7 +69,7 @@ def split_iso2709(chunks: Iterator[bytes]) -> Iterator[bytes]:
         data, start = buffer.data, 0
         while end := _record_end(data, start, more):
             record, start = data[start:end], end
-            if record[:5] == b"%05d" % len(record):
+            if record.startswith(b"%05d" % len(record)):
                 yield record
             else:
                 yield from _untangled(record)
@@ -118,7 +119,8 @@ def split_xml(chunks: Iterator[bytes]) -> Iterator[bytes]:
             if not name or (open_name not in (b"", b"record", name)) or token[0].endswith(b"/>"):
                 continue
             if token["end"] and name == open_name:
-                yield _with_namespaces(data[start:seen], namespaces)
+                if not _OAI_DELETION.match(data, start):
+                    yield _with_namespaces(data[start:seen], namespaces)
                 open_name, start, records = b"", seen, records + 1
             elif not token["end"]:
                 before = data[start : token.start()]
