@@ -13,7 +13,7 @@ from zbroker.records.description_fields import Fields, subfields
 #: Of one kind. A large set lists an ISBN for every volume.
 _NUMBERS = 12
 #: The consonants of about three words.
-_OPENING = 11
+_OPENING = 10
 
 
 def keys(description: Description) -> list[str]:
@@ -45,13 +45,15 @@ def _word_keys(description: Description) -> list[str]:
     person = _person(fields)
     author = person or _ending((fields["110"] or fields["111"] or fields["710"]).partition("\x1e")[0])
     found = [f"e{author}/{year}/{size}"] if author and size else []
+    if not person and size and (preliminaries := description.view(read_extent).preliminaries):
+        found.append(f"r{preliminaries}/{year}/{size}")
     for field in fields.each("245", "880-245")[:2]:
         proper = standard(title_proper(field))
         start = whole = skeleton("".join(proper))
         if len(start) < _OPENING or not size:  # one cataloguer's subtitle is the end of another's title
             whole += skeleton("".join(standard(" ".join(subfields("bnp")(field)))))
         if person:
-            found.append(f"a{whole[:6]}/{person}")
+            found.append(f"a{start[:5]}/{person}")
         if size:
             found.append(f"p{whole[:_OPENING]}/{size}")
         elif not person:
@@ -64,7 +66,7 @@ def _word_keys(description: Description) -> list[str]:
 
 def _size(description: Description) -> str:
     """The extent, if it is one that few other publications have."""
-    extent = read_extent(description)
+    extent = description.view(read_extent)
     if extent.units > 1:
         return f"{extent.units}v"
     pages = max(extent.sequences, default=0)

@@ -61,7 +61,7 @@ def _weigh(one: Description, other: Description) -> tuple[Outcome, int]:
             identified |= identifies
             if finding == "conflict" or (objects and not slip and not identified):
                 return _CONFLICT
-            differences += objects or weight < -1
+            differences += objects or weight < 0
             slipped |= slip and not identified
         if slipped and (differences > 1 or not one.format == other.format == "book"):
             return _CONFLICT

@@ -131,6 +131,11 @@ def compare_names(one: Names, other: Names) -> Signal:
         if one.mains[0].personal and other.mains[0].personal:
             if 0 != one.mains[0].born == other.mains[0].born:
                 return slip(1, "different names, perhaps one a pseudonym")
+            if (
+                one.mains[0].words == other.mains[0].words
+                and one.mains[0].forenames[:1] == other.mains[0].forenames[:1]
+            ):
+                return slip(1, "one name with different dates")
             return objection(4, "different authors")
         if not one.mains[0].personal and not other.mains[0].personal:
             kin = not set(one.mains[0].words).isdisjoint(other.mains[0].words)

@@ -13,6 +13,7 @@ _BARCODE = re.compile(r"[0-9]{12,14}")
 _DOI = re.compile(r"10\.[0-9]{4,9}/\S+")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _QUOTED = re.compile(r'\x1fa"([^"\x1e]{1,60})"')
+_DATED = re.compile(r"\b(?:1[5-9]|20)[0-9]{2}\b")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -59,7 +60,8 @@ def report_numbers(description: Description) -> list[str]:
 
 def quoted_numbers(description: Description) -> frozenset[str]:
     """Dates and serial numbers that the cataloguer quoted from the item: "March 2020", "Serial no. 116-5"."""
-    quotations = (terms(text) for text in _QUOTED.findall(description.fields["500"]))
+    fields = description.fields
+    quotations = map(terms, _QUOTED.findall(fields["500"]) + _DATED.findall(fields.text("245", "c")))
     numbered = (quotation for quotation in quotations if any(map(str.isdigit, quotation)))
     return frozenset(
         word if word.isdigit() else word[:3]

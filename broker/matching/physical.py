@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import OSA
 
 from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, conflict, differs, objection, similar, slip
-from zbroker.matching.wording import typed_ones
+from zbroker.matching.wording import digits, typed_ones
 from zbroker.records.description import Description
 from zbroker.records.description_fields import Fields, subfields
 
@@ -77,6 +77,8 @@ def _form(description: Description) -> str:
     fields, computer_file = description.fields, description.format == "computer file"
     position = 29 if description.format in ("map", "video", "image", "kit", "object") else 23
     coded = _FORM_IN_008.get(fields["008"][position : position + 1])
+    if coded == "online" and fields.parts("338", "a") == ["volume"] and "online" not in fields["300"]:
+        return "online_or_printed"
     if coded and coded not in _COVERS:
         return coded
     places = [("300", "a"), ("245", "h"), ("250", "a")]
@@ -129,7 +131,7 @@ def compare_carriers(one: Carrier, other: Carrier) -> Signal:
 
 
 _PLATES = re.compile(
-    r"\[?[0-9]+\]? (?:[a-z.]+ )?(?:(?:p\.|pages?|leaves|leaf|l\.) of )?plates?|[0-9]+ (?:p\. ?[lℓ]\b|prelim)",
+    r"\[?[0-9]+\]? (?:(?!p\.)[a-z.]+ )?(?:(?:p\.|pages?|leaves|leaf|l\.) of )?plates?|[0-9]+ (?:p\. ?[lℓ]\b|prelim)",
     re.IGNORECASE,
 )
 _UNITS = re.compile(
@@ -146,6 +148,7 @@ _PLAIN_PAGES = re.compile(
 _OPEN = re.compile(r"<|^\s*(?:v|vols?|volumes?|bd|t)\b(?!,| p\b)|[0-9]-\s*$", re.IGNORECASE)
 _THOUSANDS = re.compile(r"(?<=\b[1-9]),(?=[0-9]{3}\b)")
 _ROMAN = re.compile(r"\b(?:[ivx][ivxl]*|l[ivx]+)(?=\]?(?:,| p))")
+_PAGES = re.compile(r"[0-9]+(?= ?p\b)")
 _BOUND_AS_ONE = re.compile(r"\bin 1\b")
 #: Old records often have the end of the pagination among the illustrations.
 _STRAYED_PAGES = re.compile(r"\x1fb[^\x1f\x1e]*?(?<![0-9])([0-9]{2,4})(?:, \[[0-9]\])? p\.(?! of)")
@@ -164,6 +167,8 @@ class Extent(NamedTuple):
     preliminaries: str = ""
     #: A set that is still appearing.
     open: bool = False
+    #: "2 v. in 1"
+    rebound: bool = False
 
     def __str__(self) -> str:
         pages = " + ".join(map(str, self.sequences))
@@ -189,16 +194,16 @@ def read_extent(description: Description) -> Extent:
         time = _MINUTES.search(description.fields.text("300", "abc"))
         return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
     if counted:  # "2 v. in 1 (800 p.)"
-        units, text = (0 if _BOUND_AS_ONE.search(text) else units), text.partition("(")[2]
+        text = text.partition("(")[2] or " ".join(_PAGES.findall(text))
     elif _OPEN.search(text):
         return _OPEN_SET
     elif strayed := _STRAYED_PAGES.search(field):
         text += f" {strayed[1]}"
     sequences = tuple(map(int, _NUMBERS(_SIZE.sub("", _PLATES.sub("", text)))))
-    if not _ROMAN.search(text):
-        return Extent(units, sequences, 0)
-    # "xvii p., 1" is a statement broken off before the main sequence.
-    return Extent(units, sequences if max(sequences, default=0) > 2 else (), 0, _ROMAN.findall(text)[0])
+    roman = _ROMAN.search(text.lower())
+    if roman and max(sequences, default=0) <= 2:  # "xvii p., 1" is a statement broken off before the main sequence
+        sequences = ()
+    return Extent(units, sequences, 0, roman[0] if roman else "", rebound=bool(_BOUND_AS_ONE.search(field)))
 
 
 _SAME_PAGINATION = agrees(4, "the same, preliminaries included")
@@ -213,6 +218,8 @@ def compare_extents(one: Extent, other: Extent) -> Signal:
         return _compare_pages(one, other)
     if one.minutes and other.minutes and abs(one.minutes - other.minutes) > 2:
         return objection(3, "different running times")
+    if one.units != other.units and (one.rebound or other.rebound):
+        return MISSING
     if one.units and other.units and one.units != other.units:
         late = abs(one.units - other.units) == 1 and min(one.units, other.units) > 1
         return (slip if late else objection)(2, "different numbers of volumes, discs or sheets")
@@ -224,7 +231,7 @@ def compare_extents(one: Extent, other: Extent) -> Signal:
         return similar(1, "both are sets")
     units, sequences = max(one.units, other.units), one.sequences or other.sequences
     if units > 1 and sequences and sum(pages > 50 for pages in sequences) != units:
-        return objection(3, "a set and a single volume")
+        return conflict("a set and a single volume")
     return MISSING
 
 
@@ -241,6 +248,15 @@ def _compare_pages(one: Extent, other: Extent) -> Signal:
             return _RECOUNTED
     if gap <= 2 and most > 20:
         return _RECOUNTED
-    if gap <= 5 or gap * 20 <= most or (same_start and OSA.distance(str(ours), str(theirs)) == 1):
+    if gap <= 5 or gap * 15 <= most or (same_start and OSA.distance(str(ours), str(theirs)) == 1):
         return slip(1, "slightly different numbers of pages")
     return _OTHER_PAGES
+
+
+def read_dimensions(description: Description) -> frozenset[str]:
+    """Pictures are often unique, and titled alike by their cataloguer. Books are measured too loosely to compare."""
+    return frozenset(digits(description.fields.text("300", "c")) if description.format == "image" else ())
+
+
+def compare_dimensions(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return NEUTRAL if ones == others else objection(2, "different sizes")

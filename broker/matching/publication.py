@@ -30,7 +30,7 @@ class Edition(NamedTuple):
 
 _UNSTATED = Edition(frozenset(), False, frozenset())
 #: Editions that are other publications even in the year of the ordinary one.
-_SPECIAL = vocabulary("abridged teachers instructors facsimile directors extended draft gekurzte abrege")
+_SPECIAL = vocabulary("abridged archived teachers instructors facsimile directors extended draft gekurzte abrege")
 
 
 def read_edition(description: Description) -> Edition:
@@ -69,6 +69,7 @@ def _is_later(edition: Edition) -> bool:
 
 _YEARS = re.compile(r"(?<![0-9])(?:1[4-9]|20)[0-9]{2}(?![0-9])").findall
 _GUESS = re.compile(r"\?|\bca\b|circa|between|approx|\bor\b")
+_RUN = re.compile(r"[12u][0-9u]{3}[129u][0-9u]{3}")
 _DECADE = re.compile(r"(?<![0-9])(?:1[4-9]|20)([0-9]?)[-?u_.]")
 
 
@@ -119,9 +120,32 @@ def compare_dates(one: Dates, other: Dates) -> Signal:
         return slip(2, "a year apart")
     if one.continuing and other.continuing:
         return objection(2, "different first years")
-    if gap <= 10 and max(one.year, other.year) < _LAST_REDATED_IMPRESSION:
+    if gap <= 20 and max(one.year, other.year) < _LAST_REDATED_IMPRESSION:
         return slip(2, "perhaps a later impression")
     return _OTHER_YEAR
+
+
+class Run(NamedTuple):
+    """The years of a serial, with unknown digits at their widest."""
+
+    first: str
+    last: str
+
+    def __str__(self) -> str:
+        return f"{self.first}-{self.last}"
+
+
+def read_run(description: Description) -> Run | None:
+    coded = description.fields["008"][7:15]
+    if description.format != "serial" or not _RUN.fullmatch(coded):
+        return None
+    return Run(coded[:4].replace("u", "0"), coded[4:].replace("u", "9"))
+
+
+def compare_runs(one: Run, other: Run) -> Signal:
+    return (
+        conflict("one ceased before the other began") if one.last < other.first or other.last < one.first else MISSING
+    )
 
 
 _TRADE_WORDS = vocabulary(
@@ -131,7 +155,9 @@ _TRADE_WORDS = vocabulary(
     " ediciones librairie libreria impr imprimerie dar matbaat matbaah maktabat maktabah muassasat nashr tibaah lil"
     " izd vo izdatelstvo records recordings music home video entertainment university univ universitat universite"
 )
-_UNKNOWN = re.compile(r"\W*(?:s\. ?[nl]|n\. ?p)\b|.*(?:not identified|nicht ermittelbar|non identifi|unknown)", re.IGNORECASE)
+_UNKNOWN = re.compile(
+    r"\W*(?:s\. ?[nl]|n\. ?p)\b|.*(?:not identified|nicht ermittelbar|non identifi|unknown)", re.IGNORECASE
+)
 _GOVERNMENT_PRINTER = re.compile(r"\bG\. ?P\. ?O\b|\bGov\S* ?(?:Print|Pub)\S* ?Off\w*", re.IGNORECASE)
 _PRINTERS = re.compile(r"gpo$|print|impr(?!int)|matba|matabi|(?:buch)?druck|tipogr|typogr|stamperia")
 
@@ -186,7 +212,7 @@ def compare_imprints(one: Imprint, other: Imprint) -> Signal:
     if _meet(one.words, other.mentioned) or _meet(other.words, one.mentioned):
         return similar(1, "one's publisher is named in the other")
     if any(map(_PRINTERS.match, one.name + other.name)):
-        return slip(1, "one may name the printer")
+        return slip(2 if elsewhere else 1, "one may name the printer")
     return objection(3, "different publishers") if elsewhere else slip(2, "different publishers in one place")
 
 

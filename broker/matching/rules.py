@@ -52,7 +52,7 @@ STAGES = (
         _number("document number", numbers.document_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
     ),
     Stage(
-        Rule("extent", physical.read_extent, physical.compare_extents),
+        Rule("extent", lambda each: each.view(physical.read_extent), physical.compare_extents),
         Rule("date", publication.read_dates, publication.compare_dates),
     ),
     Stage(Rule("carrier", physical.read_carrier, physical.compare_carriers)),
@@ -65,6 +65,9 @@ STAGES = (
         Rule("publisher", publication.Imprint, publication.compare_imprints),
         Rule("edition", publication.read_edition, publication.compare_editions),
         Rule("part", titles.read_part, titles.compare_parts),
+        Rule("run", publication.read_run, publication.compare_runs),
+        Rule("uniform title", titles.read_qualifier, titles.compare_qualifiers),
+        Rule("dimensions", physical.read_dimensions, physical.compare_dimensions),
         Rule("language", publication.read_languages, publication.compare_languages),
         Rule("series", titles.read_series, titles.compare_series),
         _number("report number", numbers.report_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),

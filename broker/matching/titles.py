@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from zbroker.matching.physical import read_extent
 from zbroker.matching.signals import MISSING, Signal, agrees, conflict, differs, objection, similar, slip
 from zbroker.matching.wording import LETTER_NUMERALS, absent, digits, each_has_its_own, related, terms, vocabulary
 from zbroker.records.description import NAMES, Description
@@ -148,6 +149,10 @@ def _compare(one: Title, other: Title) -> Signal:
         return _OTHER_TITLE
     ours, theirs = one.unmatched_in(other), other.unmatched_in(one)
     if not ours and not theirs:
+        if one.proper != other.proper and sorted(one.proper) == sorted(other.proper):
+            return slip(
+                2, "the same words in another order"
+            )  # an English-French dictionary is not a French-English one
         return similar(weight - 1, "the same but for spelling or word order")
     ours = [word for word in ours if word not in other.context]
     theirs = [word for word in theirs if word not in one.context]
@@ -163,20 +168,20 @@ def _contradiction(one: Title, other: Title, ours: list[str], theirs: list[str])
     if not set(ours).isdisjoint(one.proper) and not set(theirs).isdisjoint(other.proper):
         reworded = len(ours) == len(theirs) == 1 and related(ours[0], theirs[0]) and len(one.whole) > 2
         return slip(-2, "a word is in another form") if reworded else _OTHER_TITLE
-    shared = len(one.words & other.words)
-    if shared >= min(4 * min(len(ours), len(theirs)), 10) and max(map(len, ours)) > 1 < max(map(len, theirs)):
+    shared = len((one.words & other.words) - (set(one.proper) & set(other.proper)))
+    if shared >= 5 and max(map(len, ours)) > 1 < max(map(len, theirs)):
         return slip(-2, "long subtitles, shortened or worded differently")
-    return objection(1, "different subtitles")
+    return objection(6, "different subtitles")
 
 
 def _addition(longer: Title, shorter: Title, extra: list[str]) -> Signal:
     """One title has words that the other record lacks, and not the reverse."""
     if not _COMPANIONS.isdisjoint(extra if len(extra) < 3 else set(extra[:1]) - {"summary"}):
-        return objection(2, "one is a supplement, draft or other companion")
+        return objection(6, "one is a supplement, draft or other companion")
     if set(extra).isdisjoint(longer.proper):
         return similar(min(longer.worth, shorter.worth) - 1, "one has more of a subtitle")
     if extra == [longer.proper[-1]] and (extra[0].isdigit() or len(extra[0]) == 1):
-        return objection(2, "one title ends in a number or letter")
+        return objection(6, "one title ends in a number or letter")
     if len(shorter.whole) >= 3 and longer.letters.startswith(shorter.letters) and not is_generic(shorter.whole):
         return similar(3, "one title is cut short")
     return slip(-2, "one title has words that the other lacks")
@@ -197,10 +202,11 @@ def _within(some: tuple[str, ...], all_: tuple[str, ...]) -> bool:
 
 
 class Part(NamedTuple):
-    """Which piece of a larger whole: ("volume", "2"), and the words of the part's name."""
+    """Which piece of a larger whole: ("volume", "2"), and the words of the smallest named part."""
 
     numbering: frozenset[tuple[str, str]]
     name: frozenset[str]
+    whole_set: bool
     fields: Fields
 
     def __str__(self) -> str:
@@ -208,14 +214,14 @@ class Part(NamedTuple):
 
 
 def read_part(description: Description) -> Part:
-    fields = description.fields
+    fields, extent = description.fields, description.view(read_extent)
     numbering = set(_designations(terms(f"{fields.text('245', 'abnp')} {fields.text('250', 'a')}")))
     for number in fields.parts("245", "n"):
         found = terms(number)
         if not any(_designations(found)):
             numbering.update(("volume", _ordinal(word)) for word in found if word.isdigit() or len(word) == 1)
-    name = frozenset(terms(fields.text("245", "p")))
-    return Part(frozenset(numbering), name, fields)
+    name = frozenset(terms(" ".join(fields.parts("245", "p")[-1:])))
+    return Part(frozenset(numbering), name, extent.open or extent.units > 1, fields)
 
 
 def _ordinal(word: str) -> str:
@@ -238,6 +244,9 @@ def _designations(title: tuple[str, ...]) -> list[tuple[str, str]]:
     return found
 
 
+_ONE_PART = "only one is a volume or part"
+
+
 def compare_parts(one: Part, other: Part) -> Signal:
     if not (one.numbering or one.name or other.numbering or other.name):
         return MISSING
@@ -246,17 +255,31 @@ def compare_parts(one: Part, other: Part) -> Signal:
             return conflict("different volumes or parts")
     if one.numbering == other.numbering and one.name == other.name:
         return agrees(1)
-    ours, theirs = _unmentioned(one, other), _unmentioned(other, one)
-    if ours and theirs and one.name and other.name:
+    if absent(one.name, other.name, abbreviated=True) and absent(other.name, one.name, abbreviated=True):
         return conflict("different volumes or parts")
-    if (ours or theirs) and not one.numbering & other.numbering:
-        return (objection if one.name or other.name else slip)(3, "only one is a volume or part")
-    return similar(0, "the same part, given otherwise")
+    if one.numbering & other.numbering or not (_unmentioned(one, other) or _unmentioned(other, one)):
+        return similar(0, "the same part, given otherwise")
+    if one.whole_set != other.whole_set:
+        return conflict("a set and one of its parts")
+    return objection(6, _ONE_PART) if one.name or other.name else slip(3, _ONE_PART)
 
 
 def _unmentioned(part: Part, other: Part) -> bool:
     known = frozenset(map(_ordinal, context(other.fields)))
     return any(n not in known for _, n in part.numbering) or bool(absent(part.name, known, abbreviated=True))
+
+
+def read_qualifier(description: Description) -> frozenset[str]:
+    """What a serial's uniform title adds, in brackets, to tell it from others of its name."""
+    if description.format != "serial":
+        return frozenset()
+    return frozenset(terms(description.fields.text("130", "a").partition("(")[2]))
+
+
+def compare_qualifiers(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    if absent(ones, others, abbreviated=True) and absent(others, ones, abbreviated=True):
+        return objection(4, "different serials of one name")
+    return MISSING
 
 
 class Series(NamedTuple):

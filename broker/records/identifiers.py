@@ -9,7 +9,9 @@ _SBN = re.compile(r"\s*([0-9](?:[- ]?[0-9]){7}[- ]?[0-9Xx])(?![0-9])")
 _ISBN_LABEL = re.compile(r"ISBN[- ]?1[03]\b", re.IGNORECASE)
 _ISSN = re.compile(r"(?<![0-9])([0-9]{4})[- ]?([0-9]{3}[0-9Xx])(?![0-9])")
 _LCCN = re.compile(r"([a-z]{0,3})(?:([0-9]{2}|[0-9]{4})-([0-9]{1,6})|([0-9]{10}|[0-9]{8}))(?![0-9])")
-_OCLC = re.compile(r"\s*(?:\(OCoLC\)\s*(?:ocm|ocn|on|ocl7)?|ocm|ocn|on|ocl7)\s*0*([1-9][0-9]*)\s*$", re.IGNORECASE)
+_OCLC = re.compile(
+    r"\s*(?:\w{0,3}\(OCoLC\)\s*(?:ocm|ocn|on|ocl7)?|ocm|ocn|on|ocl7)\s*0*([1-9][0-9]*)\s*$", re.IGNORECASE
+)
 _SEPARATORS = str.maketrans("x", "X", "- .")
 
 
