@@ -1,1 +1,182 @@
-"""The library's first two levels."""
+"""The library's first two levels: one blocking call, and a broker on trio."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import trio
+
+from zbroker.errors import UsageError
+from zbroker.federation.blocking import run_blocking
+from zbroker.federation.dispatch import Dispatcher, checked_timeout
+from zbroker.federation.gathering import Merger
+from zbroker.federation.ranking import Order
+from zbroker.federation.results import SearchResult
+from zbroker.federation.search import Search, StoreSearch
+from zbroker.profiles.loader import resolve_targets
+from zbroker.query.parse import parse_query
+
+if TYPE_CHECKING:
+    from zbroker.federation.lists import Identifier
+    from zbroker.federation.outcomes import LookupResult
+    from zbroker.federation.scan import ScanResult
+    from zbroker.matching.matcher import Matcher
+    from zbroker.matching.merging import MergeRule
+    from zbroker.origin.budget import Budget
+    from zbroker.origin.interface import ResourcePolicy
+    from zbroker.profiles.model import Profile
+    from zbroker.query.tree import Query
+
+    Target = str | Path | Profile
+    Location = str | os.PathLike[str]
+
+
+def search(
+    query: str | Query,
+    targets: Iterable[Target] = (),
+    *,
+    limit: int | None = 20,
+    sort: str = "relevance",
+    timeout: float | None = 30,
+    budget: Budget | None = None,
+    store: Location | None = None,
+) -> SearchResult:
+    """`Broker.search` as one blocking call, which also works in a notebook or under another event loop.
+
+    If every target fails it raises TargetError. If only some do, the result's `status` and `targets` say so.
+    """
+    tree = _parsed(query)
+
+    async def run() -> SearchResult:
+        async with open_broker(targets, store=store) as broker:
+            return await broker.search(tree, limit=limit, sort=sort, timeout=timeout, budget=budget)
+
+    result = run_blocking(run)
+    result.raise_if_failed()
+    return result
+
+
+@asynccontextmanager
+async def open_broker(
+    targets: Iterable[Target] = (),
+    *,
+    store: Location | None = None,
+    policy: ResourcePolicy | None = None,
+    matcher: Matcher | None = None,
+    merge_rule: MergeRule | None = None,
+) -> AsyncIterator[Broker]:
+    """A broker for `targets`: profiles, groups, their names or paths, addresses or SRU URLs.
+
+    What it finds is saved in `store`, if there is one. With a store and no targets, it searches the store.
+    `policy` sees every resource report, and says whether the target may go on.
+    """
+    profiles = resolve_targets(targets)
+    if not profiles and store is None:
+        raise UsageError("name at least one target, or a store")
+    catalogue = None
+    if store is not None:
+        from zbroker.catalogue.catalogue import Catalogue
+
+        opening = partial(Catalogue, store, create=bool(profiles), matcher=matcher, merge_rule=merge_rule)
+        catalogue = await trio.to_thread.run_sync(opening)
+    try:
+        yield Broker(Dispatcher(profiles, policy), Merger(matcher, merge_rule, catalogue))
+    finally:
+        if catalogue:
+            catalogue.close()
+
+
+class Broker:
+    """Asks many targets at once. A target's failure is never raised: it is in that target's report.
+
+    Made by `open_broker`. Tasks may share one, and it still opens one connection at a time to each server.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, merger: Merger) -> None:
+        self._dispatcher, self._merger = dispatcher, merger
+
+    @property
+    def targets(self) -> tuple[Profile, ...]:
+        return tuple(self._dispatcher.profiles)
+
+    async def search(
+        self,
+        query: str | Query,
+        *,
+        limit: int | None = 20,
+        sort: str = "relevance",
+        timeout: float | None = 30,
+        budget: Budget | None = None,
+    ) -> SearchResult:
+        """Fetch up to `limit` records from each target within `timeout` seconds, and merge them.
+
+        `sort` is "relevance", "title", "author" or "year", with "-" in front to reverse it.
+        """
+        return await self._search(query, limit, sort, budget).run(checked_timeout(timeout))
+
+    def stream(
+        self,
+        query: str | Query,
+        *,
+        limit: int | None = 20,
+        sort: str = "relevance",
+        timeout: float | None = 30,
+        budget: Budget | None = None,
+    ) -> AbstractAsyncContextManager[AsyncIterator[SearchResult]]:
+        """As `search`, giving the whole result so far whenever there is news. The last is not "running"."""
+        return self._search(query, limit, sort, budget).started(checked_timeout(timeout))
+
+    async def scan(
+        self, start: str | Query, *, count: int = 20, before: int = 0, timeout: float | None = 30
+    ) -> ScanResult:
+        """`count` terms of an index from `start`, such as "title=moby", of which `before` precede it."""
+        from zbroker.federation.scan import scan
+
+        return await scan(self._dispatcher, start, count=count, before=before, timeout=checked_timeout(timeout))
+
+    async def lookup(
+        self,
+        identifiers: Iterable[Identifier | str],
+        *,
+        ask_all: bool = False,
+        timeout: float | None = 30,
+        budget: Budget | None = None,
+        journal: Location | None = None,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> LookupResult:
+        """Look up ISBNs, ISSNs or LCCNs, each at one target after another until it is found, or with `ask_all` at all.
+
+        `timeout` is for one number at one target. Answers are appended to the file `journal`, and those that it
+        already holds are not asked for again. `progress` is told how many distinct numbers are settled, of how many.
+        """
+        from zbroker.federation.journal import open_journal
+        from zbroker.federation.lists import as_identifiers
+        from zbroker.federation.lookup import Lookup
+
+        wanted, seconds = as_identifiers(identifiers), checked_timeout(timeout)
+        with open_journal(None if journal is None else Path(journal)) as answers:
+            lookup = Lookup(
+                self._dispatcher, wanted, answers, ask_all=ask_all, timeout=seconds, budget=budget, progress=progress
+            )
+            return await lookup.run(self._merger)
+
+    def stop(self) -> None:
+        """Close every association, for good. Searches, scans and look-ups return with what had arrived."""
+        self._dispatcher.stop()
+
+    def _search(self, query: str | Query, limit: int | None, sort: str, budget: Budget | None) -> Search | StoreSearch:
+        if limit is not None and limit < 0:
+            raise UsageError(f"the limit must be 0 or more, not {limit}")
+        tree, order = _parsed(query), Order.parse(sort)
+        if self._merger.catalogue and not self._dispatcher.profiles:
+            return StoreSearch(self._merger.catalogue, tree, limit=limit, order=order)
+        return Search(self._dispatcher, self._merger, tree, limit=limit, order=order, budget=budget)
+
+
+def _parsed(query: str | Query) -> Query:
+    return parse_query(query) if isinstance(query, str) else query

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal
@@ -47,3 +48,10 @@ class TargetReport:
             "currency": self.currency,
             "seconds": round(self.seconds, 3),
         }
+
+
+def overall(reports: Iterable[TargetReport]) -> Status:
+    statuses = {report.status for report in reports}
+    if "running" in statuses:
+        return "running"
+    return "complete" if statuses <= {"complete"} else "failed" if statuses == {"failed"} else "partial"

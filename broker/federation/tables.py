@@ -150,7 +150,7 @@ def _sheets(data: bytes) -> list[Table]:
             tables = []
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]  # some programs write them wrongly
+                    sheet.reset_dimensions()  # some programs write them wrongly
                     rows = (map(_cell_text, values) for values in sheet.iter_rows(values_only=True))
                     tables.append(Table(_filled(enumerate(rows, 1)), sheet.title))
             return tables

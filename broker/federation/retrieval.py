@@ -1,0 +1,213 @@
+"""The first so many records of one search at one target, whatever the target does to pages and connections."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import trio
+
+from zbroker.errors import DiagnosticError, TargetError, TargetTimeoutError, UnsupportedError
+from zbroker.federation.errand import Errand
+from zbroker.federation.ranking import Order
+from zbroker.origin.interface import Connection, Entry, Hits, Page
+from zbroker.origin.refetch import refetch, worth_refetching
+from zbroker.profiles.model import Profile
+from zbroker.query.tree import Query
+from zbroker.records.raw import RawRecord
+
+#: Somebody is waiting, so unless the profile sets a page size, a search asks for more at once than a harvest does.
+_FIRST_PAGE = 100
+#: Bib-1: the result set no longer exists, or never did.
+_SET_GONE = (27, 30)
+#: Bib-1: a fault of the record that was asked for, which says nothing of the next one.
+_RECORD_FAULTS = (14, 15, 16, 17, 238)
+_MOST_FAULTS_IN_A_ROW = 3
+
+
+class Retrieval:
+    """Call `run` again on a new connection, and it carries on. `arrived` is called with each handful of entries."""
+
+    def __init__(
+        self,
+        errand: Errand,
+        query: Query,
+        *,
+        limit: int | None,
+        order: Order | None = None,
+        arrived: Callable[[Sequence[Entry]], None] = lambda entries: None,
+    ) -> None:
+        self.hits: int | None = None
+        #: By position. A place is never emptied, so what has arrived outlasts any failure.
+        self.entries: dict[int, Entry] = {}
+        #: Whether the target said that it had sorted the set.
+        self.sorted = False
+        self._errand, self._query, self._order, self._arrived = errand, query, order, arrived
+        self._limit = math.inf if limit is None else limit
+        self._next = 1
+        self._gaps: list[str | TargetError] = []
+        profile = errand.profile
+        self._largest = profile.max_page_size
+        self._size = _FIRST_PAGE if profile.page_size == Profile.page_size else profile.page_size
+
+    @property
+    def records(self) -> list[RawRecord]:
+        return [entry.record for entry in self.entries.values() if entry.record]
+
+    def losses(self) -> list[str | TargetError]:
+        """Why records within the limit are missing, other than by a failure that `run` raised."""
+        withheld = Counter(
+            str(entry.diagnostic or "no reason given") for entry in self.entries.values() if not entry.record
+        )
+        return [*(f"{counted(count, 'record')} withheld: {why}" for why, count in withheld.most_common(5)), *self._gaps]
+
+    async def run(self, connection: Connection) -> None:
+        searched_at = None
+        while True:
+            hits = await self._search(connection)
+            try:
+                await self._fetch(connection, hits)
+                return
+            except DiagnosticError as error:
+                if not error.has(*_SET_GONE) or searched_at == len(self.entries):
+                    raise
+                searched_at = len(self.entries)
+            finally:
+                self._errand.note(*hits.notes)
+
+    async def _search(self, connection: Connection) -> Hits:
+        errand = self._errand
+        errand.enter("search")
+        hits = await connection.search(self._query)
+        if self.hits not in (None, hits.count):
+            self._next = 1
+        self.hits, self._gaps = hits.count, []
+        self._arrived(())
+        if not hits.whole:
+            self._gaps.append("the target searched only part of its database")
+        if hits.count == errand.profile.result_cap:
+            capped = f"the target stops counting at {hits.count} hits, so there may be more"
+            (self._gaps.append if self._limit > hits.count else errand.note)(capped)
+        if self._order and self._order.key != "relevance" and hits.count > self._limit > 0:
+            hits = await self._sort(connection, hits, self._order)
+        if errand.ledger.counts_cost:
+            await connection.settle()
+        return hits
+
+    async def _sort(self, connection: Connection, hits: Hits, order: Order) -> Hits:
+        """A target that fails to sort is not asked again, and has half of the time left to deliver unsorted."""
+        self._errand.enter("sort")
+        self._order, self.sorted = None, False
+        try:
+            with trio.move_on_after(max(0, trio.current_effective_deadline() - trio.current_time()) / 2) as patience:
+                hits = await hits.sort(str(order))
+            if patience.cancelled_caught:
+                raise TargetTimeoutError("it took too long", stage="sort")
+        except TargetError as error:
+            self._errand.note(unsorted(order, f"the target could not sort ({error.reason})"))
+            if isinstance(error, UnsupportedError):
+                return hits
+            if isinstance(error, DiagnosticError):
+                return await connection.search(self._query)  # a failed sort may leave the set empty
+            raise
+        self._order, self.sorted = order, hits.order == "sorted"
+        if not self.sorted:
+            self._errand.note(unsorted(order, "the target sorted only some of its hits"))
+        return hits
+
+    async def _fetch(self, connection: Connection, hits: Hits) -> None:
+        ledger, last = self._errand.ledger, int(min(self._limit, hits.count))
+        self._errand.enter("present")
+        # A repeated search may come out in another order: the last record is asked for again, to see.
+        check = self.entries.get(self._next - 1)
+        self._next -= bool(check)
+        while self._next <= last:
+            start = self._next
+            with ledger.reserve(min(self._size, self._largest, last - start + 1)) as count:
+                page = await self._page(connection, hits, count) if count else None
+            if check and self._next > start:
+                self._next, check = (self._next if self.entries[start] == check else 1), None
+            if reason := self._why_stop(page, start, count):
+                self._gaps.append(f"present: {reason}, after {len(self.records)} of {last} records")
+                return
+            if not count:
+                await trio.sleep(0.05)  # the rest of the budget is held by other targets' requests
+        await self._refetch(connection, hits)
+        self.entries = {position: entry for position, entry in self.entries.items() if position <= last}
+
+    async def _page(self, connection: Connection, hits: Hits, count: int) -> Page | None:
+        """None if the target refused, and the next request will be another."""
+        start, end = self._next, self._next + count
+
+        async def deliver(entries: Sequence[Entry]) -> None:
+            self._errand.ledger.received(sum(entry.record is not None for entry in entries))
+            self._take([entry for entry in entries if entry.position < end])
+
+        try:
+            page = await hits.fetch(start, count, deliver=deliver)
+        except DiagnosticError as error:
+            if error.has(*_SET_GONE) or (count == 1 and not self._may_skip(error)):
+                raise
+            if count == 1:
+                self._take([Entry(start, None, error.diagnostics[0])])
+            self._largest = max(1, count // 2)
+            return None
+        except TargetError:
+            self._largest = max(1, min(count // 2, Profile.page_size))  # large pages crash some servers
+            raise
+        if self._errand.ledger.counts_cost:
+            await connection.settle()
+        if page.count >= self._size:
+            self._size *= 2
+        elif not page.count and page.status != "stopped-by-origin":
+            self._largest = max(1, count // 4)
+        return page
+
+    def _may_skip(self, error: DiagnosticError) -> bool:
+        before = (self.entries.get(self._next - back) for back in range(1, _MOST_FAULTS_IN_A_ROW))
+        return error.has(*_RECORD_FAULTS) and not all(entry and not entry.record for entry in before)
+
+    def _take(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            self._errand.progress += entry.position not in self.entries
+            self.entries[entry.position] = entry
+            self._next = max(self._next, entry.position + 1)
+        self._arrived(entries)
+
+    def _why_stop(self, page: Page | None, start: int, asked: int) -> str | None:
+        if self._next > min(self._limit, self.hits or 0) and not self._repeats(start):
+            return None
+        if self._errand.ledger.exhausted or page is None:
+            return self._errand.ledger.exhausted
+        if page.status == "access-control":
+            return "the target's access control stopped the records"
+        if self._repeats(start):
+            return "the target sends the same page whatever position is asked for"
+        if not page.count and asked == 1:
+            return "the target sent no more" + ("" if page.status == "success" else f" ({page.status})")
+        return None
+
+    def _repeats(self, start: int) -> bool:
+        """Whether what came from `start` on is the beginning of the set again, and too much so for chance."""
+        again = [self.entries[position].record for position in range(start, self._next)]
+        first = [self.entries[position].record for position in range(1, len(again) + 1)]
+        return start > 1 and len(set(again)) > 1 and again == first
+
+    async def _refetch(self, connection: Connection, hits: Hits) -> None:
+        ledger = self._errand.ledger
+        for entry in list(filter(worth_refetching, self.entries.values())):
+            with ledger.reserve(1) as allowed:
+                if allowed and (entry := await refetch(hits, entry, self._errand.profile)).record:
+                    ledger.received(1)
+                    self._take([entry])
+                    if ledger.counts_cost:
+                        await connection.settle()
+
+
+def unsorted(order: Order, reason: str) -> str:
+    return f"{reason}, so these need not be its first records by {order}: raise the limit to sort them all here"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,137 @@
+"""Browsing an index at many targets as if it were one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from zbroker.errors import UsageError
+from zbroker.federation.dispatch import Dispatcher
+from zbroker.federation.errand import Errand
+from zbroker.federation.report import Status, TargetReport, overall
+from zbroker.origin.interface import Connection, ScanTerm
+from zbroker.origin.session import scan_start
+from zbroker.query.tree import Clause, Query, Term
+from zbroker.records.folding import fold
+
+
+@dataclass(frozen=True, slots=True)
+class IndexTerm:
+    """A term, and how many records have it at each target that has it. None where a target gives no count."""
+
+    term: str
+    sources: Mapping[str, int | None] = field(hash=False)
+
+    @property
+    def count(self) -> int | None:
+        """The sum of the counts that are known. A book that two libraries hold counts twice."""
+        known = [count for count in self.sources.values() if count is not None]
+        return sum(known) if known else None
+
+
+@dataclass(frozen=True, slots=True)
+class ScanResult:
+    terms: tuple[IndexTerm, ...]
+    targets: tuple[TargetReport, ...]
+
+    @property
+    def status(self) -> Status:
+        return overall(self.targets)
+
+    def as_json(self) -> dict[str, Any]:
+        terms = [{"term": each.term, "count": each.count, "sources": dict(each.sources)} for each in self.terms]
+        return {"targets": [target.as_json() for target in self.targets], "terms": terms}
+
+
+async def scan(dispatcher: Dispatcher, start: Query | str, *, count: int, before: int, timeout: float) -> ScanResult:
+    if count < 1 or not 0 <= before < count:
+        raise UsageError("a scan needs a count of 1 or more, and fewer terms than that before its start")
+    start = scan_start(start, count, before + 1)
+    browsers = [_Browser(dispatcher, errand, start, before, count - before) for errand in dispatcher.errands(None)]
+    await dispatcher.run({browser.errand: browser.run for browser in browsers}, timeout)
+    lists = {browser.errand.profile.name: list(browser.terms.values()) for browser in browsers}
+    terms = merge_terms(lists, _text(start), before=before, count=count)
+    return ScanResult(terms, tuple(browser.errand.report() for browser in browsers))
+
+
+def merge_terms(
+    lists: Mapping[str, Sequence[ScanTerm]], start: str, *, before: int, count: int
+) -> tuple[IndexTerm, ...]:
+    """The `count` terms around `start`.
+
+    Each list must reach as far from `start` as the merged one does, or to the end of its index. Then no target that
+    has a term is missing from it. Terms further out are known of only some targets, and are left out.
+    """
+    sources: defaultdict[str, dict[str, int | None]] = defaultdict(dict)
+    spellings: defaultdict[str, set[str]] = defaultdict(set)
+    for source, terms in lists.items():
+        for term in terms:
+            counts = sources[key := _key(term.term)]
+            counts[source] = counts.get(source) if term.count is None else term.count + (counts.get(source) or 0)
+            spellings[key].add(term.display)
+    keys = sorted(sources)
+    at = sum(key < _key(start) for key in keys)
+    shown = keys[max(0, at - before) : at + count - before]
+    return tuple(IndexTerm(max(sorted(spellings[key]), key=_richness), sources[key]) for key in shown)
+
+
+class _Browser:
+    """Reads one target's index until it has enough terms, however few the target gives at a time."""
+
+    def __init__(self, dispatcher: Dispatcher, errand: Errand, start: Clause | Term, before: int, after: int) -> None:
+        self.errand = errand
+        self.terms: dict[str, ScanTerm] = {}
+        self._dispatcher, self._start, self._before, self._after = dispatcher, start, before, after
+
+    async def run(self) -> None:
+        async with self._dispatcher.line(self.errand):
+            await self.errand.persist(self._browse)
+
+    async def _browse(self, connection: Connection) -> None:
+        errand = self.errand
+        errand.enter("scan")
+        ask = partial(connection.scan, self._start, count=self._before + self._after, position=self._before + 1)
+        while True:
+            answer = await ask()
+            known = len(self.terms)
+            self.terms |= {term.term: term for term in answer.terms}
+            errand.fetched = errand.progress = len(self.terms)
+            errand.usable = bool(self.terms)
+            for diagnostic in answer.diagnostics:
+                errand.miss(f"scan: {diagnostic}")
+            if (missing := self._missing()) <= 0:
+                break
+            if len(self.terms) == known:
+                if not answer.whole and not answer.diagnostics:
+                    errand.miss("scan: the target stopped before the end of its index")
+                break
+            ask = partial(connection.scan, _moved(self._start, answer.terms[-1].term), count=missing + 1)
+        errand.finish()
+
+    def _missing(self) -> int:
+        """A target that files terms differently from us is not followed through its whole index."""
+        start = _key(_text(self._start))
+        reached = len({key for key in map(_key, self.terms) if key >= start})
+        return min(self._after - reached, 5 * (self._before + self._after) - len(self.terms))
+
+
+def _text(start: Clause | Term) -> str:
+    if isinstance(start, Clause):
+        return start.text
+    return start.value.decode(errors="replace") if isinstance(start.value, bytes) else str(start.value or "")
+
+
+def _moved(start: Clause | Term, text: str) -> Clause | Term:
+    return replace(start, text=text) if isinstance(start, Clause) else Term(text, start.attributes)
+
+
+def _key(term: str) -> str:
+    """Targets differ in what they do to case, accents and punctuation."""
+    return fold(term) or term
+
+
+def _richness(spelling: str) -> tuple[bool, bool]:
+    return not spelling.isascii(), spelling not in (spelling.lower(), spelling.upper())
