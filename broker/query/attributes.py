@@ -20,13 +20,16 @@ def _numbered(first: int, names: str) -> dict[int, str]:
     return {number: name for number, name in enumerate(names.split(), first) if name != "-"}
 
 
-_SET_ARCS = {
-    **_numbered(1, "Bib-1 Exp-1 Ext-1 CCL-1 GILS STAS Collections CIMI Geo ZBIG Util XD-1 Zthes Fin-1 Dan-1"),
-    **_numbered(16, "Holdings MARC Bib-2 ZeeRex"),
-    **{f"1000.81.{arc}": name for arc, name in _numbered(1, "Thesaurus IDXPATH EXTLITE").items()},
-}
+_REGISTERED_SETS = _numbered(
+    1,
+    "Bib-1 Exp-1 Ext-1 CCL-1 GILS STAS Collections CIMI Geo ZBIG Util XD-1 Zthes Fin-1 Dan-1 Holdings MARC Bib-2 ZeeRex",
+)
+_INDEX_DATA_SETS = _numbered(1, "Thesaurus IDXPATH EXTLITE")
 #: Names by object identifier.
-ATTRIBUTE_SETS = {f"1.2.840.10003.3.{arc}": name for arc, name in _SET_ARCS.items()}
+ATTRIBUTE_SETS = {
+    **{f"1.2.840.10003.3.{arc}": name for arc, name in _REGISTERED_SETS.items()},
+    **{f"1.2.840.10003.3.1000.81.{arc}": name for arc, name in _INDEX_DATA_SETS.items()},
+}
 
 _BIB1_USES = _numbered(
     1,
