@@ -163,7 +163,7 @@ class Member(NamedTuple):
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 def sequence(cls: type[T]) -> type[T]:
     """Declare a SEQUENCE: a frozen, keyword-only dataclass whose fields are its members, in order."""
-    cls.__repr__ = _masked_repr  # type: ignore[method-assign, assignment]
+    cls.__repr__ = _masked_repr  # type: ignore[method-assign]
     cls.__doc__ = cls.__doc__ or cls.__name__  # or dataclass spends half its time composing one
     return dataclasses.dataclass(frozen=True, kw_only=True, repr=False)(cls)
 
@@ -211,7 +211,8 @@ def _member(field: dataclasses.Field[object], hint: Any) -> Member:
 
 def shown_members(value: object) -> list[tuple[str, object]]:
     """The members of a declared value that would be sent, with secrets masked."""
-    given = ((member, getattr(value, member.name)) for member in members_of(type(value)))
+    cls: type = type(value)
+    given = ((member, getattr(value, member.name)) for member in members_of(cls))
     return [(member.name, MASK if member.secret else item) for member, item in given if member.is_sent(item)]
 
 

@@ -15,6 +15,7 @@ MAX_VALUES = 250_000
 
 _LONG_TAG = 0x1F
 _MAX_TAG = 1 << 28
+_SINGLE_ASN1_TYPE = (CONTEXT | CONSTRUCTED, 0)
 #: OCTET STRING, UTF8String, and the character strings and times.
 _STRINGS = frozenset({4, 12, *range(18, 29), 30})
 
@@ -188,10 +189,10 @@ class _Tidier:
             return _joined(flags, number, parts), end
         try:
             return _joined(flags, number, self._parts(content, end, depth, until_mark=False)[0]), end
-        except LimitError:
-            raise
-        except ProtocolError:
-            # Nobody may ever look inside: a private EXTERNAL that is not BER must not fail its message.
+        except ProtocolError as error:
+            # Nobody may ever look inside an EXTERNAL: a private one that is not BER must not fail its message.
+            if isinstance(error, LimitError) or (flags, number) != _SINGLE_ASN1_TYPE:
+                raise
             return data[start:end], end
 
     def _parts(self, at: int, limit: int, depth: int, *, until_mark: bool) -> tuple[list[bytes], int]:

@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, overload
 
 from pyasn1.codec.ber import decoder, encoder
 from pyasn1.error import PyAsn1Error
-from pyasn1.type import char, namedtype, tag, univ, useful
+from pyasn1.type import char, namedtype, tag, tagmap, univ, useful
 
 from zbroker import limits
 from zbroker.errors import ProtocolError, UnsupportedError, UsageError
@@ -25,6 +25,8 @@ T = TypeVar("T")
 _log = Log(__name__)
 #: A type inside itself. Each level takes a few frames of Python's stack.
 _MAX_RECURSION = limits.NESTING // 2
+#: What pyasn1, or a conversion, raises for a value that it did not expect.
+_FAULTS = (PyAsn1Error, AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
 
 
 class _Context(NamedTuple):
@@ -47,9 +49,9 @@ def encode(value: object, hint: object = None, *, encoding: str = "utf-8", versi
     """`value` in BER. `hint` is its type, needed unless that is its class: a union, a tuple or a tagged alias."""
     try:
         return _encode(value, _codec(hint or type(value)), _Context(encoding, version))
-    except (PyAsn1Error, TypeError, ValueError, RecursionError) as error:
+    except _FAULTS as error:
         # The cause is left out: its text may quote a password.
-        raise UsageError(f"{type(value).__name__} holds a value that cannot be sent ({_kind(error)})") from None
+        raise UsageError(f"{type(value).__name__} holds a value that cannot be sent ({type(error).__name__})") from None
 
 
 @overload
@@ -64,10 +66,10 @@ def decode(hint: object, data: bytes, *, encoding: str = "utf-8") -> Any:
         data = _without_unknown_members(hint, data)
     try:
         return _decode(data, codec, _Context(encoding))
-    except (PyAsn1Error, TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
+    except _FAULTS as error:
         # As in `encode`; pyasn1's text also runs to pages of schema.
         name = hint.__name__ if isinstance(hint, type) else "a value"
-        raise ProtocolError(f"{name} does not follow its ASN.1 definition ({_kind(error)})") from None
+        raise ProtocolError(f"{name} does not follow its ASN.1 definition ({type(error).__name__})") from None
 
 
 def to_external(oid: Oid, value: object, hint: object = None, *, encoding: str = "utf-8") -> External:
@@ -78,10 +80,6 @@ def to_external(oid: Oid, value: object, hint: object = None, *, encoding: str =
 def pyasn1_schema(hint: object) -> Any:
     """The schema itself, for use inside this package and by its tests."""
     return _codec(hint).spec
-
-
-def _kind(error: Exception) -> str:
-    return type(error).__name__
 
 
 def _encode(value: object, codec: _Codec, context: _Context) -> bytes:
@@ -220,13 +218,21 @@ def _text(kind: Any) -> _Codec:
     )
 
 
+class _Any(univ.Any):  # type: ignore[misc]
+    """pyasn1's ANY goes on matching every tag after it has been given one of its own."""
+
+    @property
+    def tagMap(self) -> Any:
+        return tagmap.TagMap({self.tagSet: self}) if self.tagSet else super().tagMap
+
+
 _LEAVES: dict[type, _Codec] = {
     int: _leaf(univ.Integer(), int, int.__index__, primitives.integer_of),
     bool: _leaf(univ.Boolean(), bool, bool, bool),
     bytes: _leaf(univ.OctetString(), bytes, bytes.__bytes__, bytes),
     str: _text(char.GeneralString),
     Null: _leaf(univ.Null(), Null, lambda _: b"", lambda _: Null.NULL),
-    Ber: _leaf(univ.Any(), Ber, bytes.__bytes__, lambda decoded: Ber(bytes(decoded))),
+    Ber: _leaf(_Any(), Ber, bytes.__bytes__, lambda decoded: Ber(bytes(decoded))),
     Oid: _leaf(
         _octets_tagged_as(univ.ObjectIdentifier), Oid, primitives.oid_octets, lambda o: primitives.oid_of(bytes(o))
     ),
