@@ -22,7 +22,8 @@ def _numbered(first: int, names: str) -> dict[int, str]:
 
 _REGISTERED_SETS = _numbered(
     1,
-    "Bib-1 Exp-1 Ext-1 CCL-1 GILS STAS Collections CIMI Geo ZBIG Util XD-1 Zthes Fin-1 Dan-1 Holdings MARC Bib-2 ZeeRex",
+    """Bib-1 Exp-1 Ext-1 CCL-1 GILS STAS Collections CIMI Geo ZBIG Util XD-1 Zthes Fin-1 Dan-1 Holdings MARC Bib-2
+    ZeeRex""",
 )
 _INDEX_DATA_SETS = _numbered(1, "Thesaurus IDXPATH EXTLITE")
 #: Names by object identifier.
