@@ -113,7 +113,9 @@ def decode(data: bytes, *, encoding: str = "utf-8") -> Message:
         rest, records = _take_out_records(data, at, length, _RECORD_LIST.get(tag), encoding)
     except IndexError:
         raise ProtocolError("a message is cut short") from None
-    message = schema.decode(kind, ber.wrap(ber.CONSTRUCTED, 16, rest), encoding=encoding)
+    # An unknown member may be a damaged record list, which must not pass for an empty one.
+    strict = kind in (PresentResponse, Segment) and not records
+    message = schema.decode(kind, ber.wrap(ber.CONSTRUCTED, 16, rest), encoding=encoding, strict=strict)
     return dataclasses.replace(message, records=records) if records else message  # type: ignore[call-arg]
 
 

@@ -11,13 +11,14 @@ from zbroker.errors import ProtocolError
 UNIVERSAL, CONTEXT, CONSTRUCTED = 0x00, 0x80, 0x20
 INDEFINITE = -1
 #: Values in one message, its records apart. pyasn1 spends time and memory on each, however small it is.
-MAX_VALUES = 250_000
+MAX_VALUES = 100_000
 
 _LONG_TAG = 0x1F
 _MAX_TAG = 1 << 28
 _SINGLE_ASN1_TYPE = (CONTEXT | CONSTRUCTED, 0)
+_OCTET_STRING = 4
 #: OCTET STRING, UTF8String, and the character strings and times.
-_STRINGS = frozenset({4, 12, *range(18, 29), 30})
+_STRINGS = frozenset({_OCTET_STRING, 12, *range(18, 29), 30})
 
 
 class LimitError(ProtocolError):
@@ -157,19 +158,22 @@ def tidy(data: bytes) -> bytes:
 
     pyasn1 is given only this form: it drops the end marks of an indefinite ANY, and sets no limits of its own.
     """
-    tidied, end = _Tidier(data).value(0, len(data), 1)
-    if end < len(data):
-        raise ProtocolError("stray bytes follow a BER value")
-    return tidied
+    return Tidier().tidy(data)
 
 
-class _Tidier:
-    def __init__(self, data: bytes) -> None:
-        self._data = data
+class Tidier:
+    """Does `tidy` for several values that together must keep within `MAX_VALUES`."""
+
+    def __init__(self) -> None:
         self._values = 0
 
-    def value(self, start: int, limit: int, depth: int) -> tuple[bytes, int]:
-        data = self._data
+    def tidy(self, data: bytes) -> bytes:
+        tidied, end = self._value(data, 0, len(data), 1)
+        if end < len(data):
+            raise ProtocolError("stray bytes follow a BER value")
+        return tidied
+
+    def _value(self, data: bytes, start: int, limit: int, depth: int) -> tuple[bytes, int]:
         self._values += 1
         if self._values > MAX_VALUES:
             raise LimitError(f"a message has more than {MAX_VALUES:,} parts")
@@ -185,20 +189,20 @@ class _Tidier:
         if depth > limits.NESTING:
             raise _too_deep()
         if length == INDEFINITE:
-            parts, end = self._parts(content, limit, depth, until_mark=True)
+            parts, end = self._parts(data, content, limit, depth, until_mark=True)
             return _joined(flags, number, parts), end
         try:
-            return _joined(flags, number, self._parts(content, end, depth, until_mark=False)[0]), end
+            return _joined(flags, number, self._parts(data, content, end, depth, until_mark=False)[0]), end
         except ProtocolError as error:
             # Nobody may ever look inside an EXTERNAL: a private one that is not BER must not fail its message.
             if isinstance(error, LimitError) or (flags, number) != _SINGLE_ASN1_TYPE:
                 raise
             return data[start:end], end
 
-    def _parts(self, at: int, limit: int, depth: int, *, until_mark: bool) -> tuple[list[bytes], int]:
+    def _parts(self, data: bytes, at: int, limit: int, depth: int, *, until_mark: bool) -> tuple[list[bytes], int]:
         parts: list[bytes] = []
         while until_mark or at < limit:
-            part, at = self.value(at, limit, depth + 1)
+            part, at = self._value(data, at, limit, depth + 1)
             if part == b"\0\0":
                 if until_mark:
                     break
@@ -209,8 +213,15 @@ class _Tidier:
 
 def _joined(flags: int, number: int, parts: list[bytes]) -> bytes:
     if flags == UNIVERSAL | CONSTRUCTED and number in _STRINGS:
-        return wrap(UNIVERSAL, number, b"".join(part[read_header(part, 0)[3] :] for part in parts))
+        return wrap(UNIVERSAL, number, _contents(parts))
+    if flags & CONTEXT and len(parts) > 1 and all(part[0] == _OCTET_STRING for part in parts):
+        # Z39.50 has no list of OCTET STRINGs, so these are a tagged string's chunks: quadratic work for pyasn1.
+        return wrap(flags & ~CONSTRUCTED, number, _contents(parts))
     return wrap(flags, number, b"".join(parts))
+
+
+def _contents(parts: list[bytes]) -> bytes:
+    return b"".join(part[read_header(part, 0)[3] :] for part in parts)
 
 
 def _too_deep() -> LimitError:

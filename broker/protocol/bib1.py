@@ -26,7 +26,7 @@ CONDITIONS = {
     23: "these databases cannot be searched together",
     24: "element set names are not supported",
     25: "the element set name is not valid for this database",
-    26: "only one element set name can be given",
+    26: "only one element set name, for all databases, can be given",
     27: "the result set no longer exists: the target deleted it",
     28: "the result set is in use",
     29: "a database is locked",

@@ -20,8 +20,12 @@ _log = Log(__name__)
 _Init = TypeVar("_Init", InitRequest, InitResponse)
 
 #: ISO 10646 encoding levels. UCS-2 is read as UTF-16, of which it is a subset.
-_LEVELS = {"1.0.10646.1.0.8": "utf-8", "1.0.10646.1.0.2": "utf-16-be", "1.0.10646.1.0.5": "utf-16-be"}
-_LEVELS["1.0.10646.1.0.4"] = "utf-32-be"
+_LEVELS = {
+    "1.0.10646.1.0.2": "utf-16-be",
+    "1.0.10646.1.0.4": "utf-32-be",
+    "1.0.10646.1.0.5": "utf-16-be",
+    "1.0.10646.1.0.8": "utf-8",
+}
 _LEVEL_OF = {encoding: Oid(level) for level, encoding in _LEVELS.items()}
 
 

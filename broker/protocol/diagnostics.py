@@ -53,7 +53,7 @@ def _read_external(external: External) -> list[Diagnostic]:
         from zbroker.protocol.formats import diag1
 
         try:
-            found = list(diag1.read(external))
+            found = diag1.read(external)
         except ProtocolError:
             found = []
     scheme = oids.name_of(external.oid) or "external"

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 from zbroker.errors import Diagnostic, ProtocolError
 from zbroker.protocol import ber, diagnostics, oids, primitives, schema
-from zbroker.protocol.asn1 import Explicit, External, Implicit, Oid, sequence
-from zbroker.protocol.common import DefaultDiagnostic, OtherInfo, OtherInformation
+from zbroker.protocol.asn1 import External, Oid
+from zbroker.protocol.common import OtherInfo, OtherInformation
 from zbroker.protocol.messages import InitResponse
 
 #: The members of OCLC's user information that hold text: the message of the day, and the reason for a failure.
@@ -53,17 +53,11 @@ def information_in(
     yield from (unit.information for unit in other_info)
 
 
-@sequence
-class _DefaultInDiag1:
-    """The one shape of diag-1 that a refusal needs."""
-
-    diagnostic: Annotated[DefaultDiagnostic, Implicit(1), Explicit(1)]
-
-
 def write_refusal(reason: Diagnostic) -> External:
     """User information for a rejecting Init response, where YAZ looks for it: diag-1 inside userInfo-1."""
-    entry = _DefaultInDiag1(diagnostic=diagnostics.to_wire(reason, version=2))
-    unit = OtherInfo(information=schema.to_external(oids.DIAG_1, (entry,), tuple[_DefaultInDiag1, ...]))
+    from zbroker.protocol.formats import diag1
+
+    unit = OtherInfo(information=diag1.write([diag1.Entry(diagnostic=diagnostics.to_wire(reason, version=2))]))
     return schema.to_external(oids.USER_INFO_1, (unit,), OtherInformation)
 
 

@@ -55,14 +55,18 @@ def encode(value: object, hint: object = None, *, encoding: str = "utf-8", versi
 
 
 @overload
-def decode(hint: type[T], data: bytes, *, encoding: str = ...) -> T: ...
+def decode(hint: type[T], data: bytes, *, encoding: str = ..., strict: bool = ...) -> T: ...
 @overload
-def decode(hint: object, data: bytes, *, encoding: str = ...) -> Any: ...
-def decode(hint: object, data: bytes, *, encoding: str = "utf-8") -> Any:
-    """The value of type `hint` in `data`, or ProtocolError. Text that is not in `encoding` is read as Latin-1."""
+def decode(hint: object, data: bytes, *, encoding: str = ..., strict: bool = ...) -> Any: ...
+def decode(hint: object, data: bytes, *, encoding: str = "utf-8", strict: bool = False) -> Any:
+    """The value of type `hint` in `data`, or ProtocolError.
+
+    Text that is not in `encoding` is read as Latin-1. Unless `strict`, unknown members of an outermost SEQUENCE are
+    ignored.
+    """
     codec = _codec(hint)
     data = ber.tidy(data)
-    if dataclasses.is_dataclass(hint) and codec.spec.tagSet:
+    if not strict and dataclasses.is_dataclass(hint) and codec.spec.tagSet:
         data = _without_unknown_members(hint, data)
     try:
         return _decode(data, codec, _Context(encoding))

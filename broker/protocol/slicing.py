@@ -19,8 +19,6 @@ _FRAGMENTS = {0xA0 | part.value: part for part in Part}
 _EXTERNAL, _BARE, _OID, _STRUCTURED, _OCTETS = 0x28, 0x04, 0x06, 0xA0, 0x81
 
 _END_MARK = b"\0\0"
-#: Each costs pyasn1 a third of a millisecond. Surrogates mostly repeat, and then cost nothing.
-_MAX_UNUSUAL = 20_000
 
 
 class _UnusualError(Exception):
@@ -32,18 +30,20 @@ def read_list(data: bytes, at: int, length: int, encoding: str) -> tuple[tuple[R
     indefinite = length == ber.INDEFINITE
     end = len(data) if indefinite else at + length
     entries: list[ResponseRecord] = []
+    # Mostly surrogates, which repeat.
     unusual: dict[bytes, ResponseRecord] = {}
+    tidier = ber.Tidier()
     while not data.startswith(_END_MARK, at) if indefinite else at < end:
         try:
             entry, at = _slice_entry(data, at, encoding)
         except (_UnusualError, IndexError):
             octets = data[at : ber.read_value(data, at, min(end, len(data))).end]
             if octets not in unusual:
-                unusual[octets] = schema.decode(NamePlusRecord, octets, encoding=encoding)
+                unusual[octets] = schema.decode(NamePlusRecord, tidier.tidy(octets), encoding=encoding)
             entry, at = unusual[octets], at + len(octets)
         entries.append(entry)
-        if len(entries) > ber.MAX_VALUES or len(unusual) > _MAX_UNUSUAL:
-            raise ber.LimitError(f"a message has too many records: over {len(entries) - 1:,}")
+        if len(entries) > ber.MAX_VALUES:
+            raise ber.LimitError(f"a message has too many records: over {ber.MAX_VALUES:,}")
     if at > min(end, len(data)):
         raise ProtocolError("a record runs past the end of its list")
     return tuple(entries), at + 2 * indefinite
