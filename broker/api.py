@@ -22,9 +22,12 @@ from zbroker.profiles.loader import resolve_targets
 from zbroker.query.parse import parse_query
 
 if TYPE_CHECKING:
+    import datetime
+
     from zbroker.federation.lists import Identifier
     from zbroker.federation.outcomes import LookupResult
     from zbroker.federation.scan import ScanResult
+    from zbroker.harvest.report import HarvestReport
     from zbroker.matching.matcher import Matcher
     from zbroker.matching.merging import MergeRule
     from zbroker.origin.budget import Budget
@@ -165,8 +168,34 @@ class Broker:
             )
             return await lookup.run(self._merger)
 
+    async def harvest(
+        self,
+        query: str | None = None,
+        *,
+        since: datetime.date | str | None = None,
+        connections: int = 1,
+        budget: Budget | None = None,
+        allow_deletions: bool = False,
+        restart: bool = False,
+        progress: Callable[[HarvestReport], object] | None = None,
+    ) -> HarvestReport:
+        """Copy the query's records, or without one whole databases, into the store. An unfinished harvest goes on."""
+        from zbroker.harvest.harvester import harvest
+        from zbroker.harvest.request import Request, parse_since
+
+        if self._merger.catalogue is None:
+            raise UsageError("a harvest needs a store: give open_broker one")
+        request = Request(
+            query=query,
+            since=parse_since(since),
+            connections=connections,
+            allow_deletions=allow_deletions,
+            restart=restart,
+        )
+        return await harvest(self._dispatcher, self._merger.catalogue, request, budget, progress)
+
     def stop(self) -> None:
-        """Close every association, for good. Searches, scans and look-ups return with what had arrived."""
+        """Close every association, for good. Whatever is under way returns with what had arrived."""
         self._dispatcher.stop()
 
     def _search(self, query: str | Query, limit: int | None, sort: str, budget: Budget | None) -> Search | StoreSearch:

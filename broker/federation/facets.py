@@ -50,9 +50,14 @@ def _count(clusters: Iterable[Iterable[object]], key: Callable[[str], str]) -> t
         for folded, text in found.items():
             counts[folded] += 1
             spellings[folded].append(text)
-    facet = (FacetValue(_commonest(spellings[folded]), count) for folded, count in counts.items())
+    facet = (FacetValue(best_spelling(spellings[folded]), count) for folded, count in counts.items())
     return tuple(sorted(facet, key=lambda each: (-each.clusters, each.value)))
 
 
-def _commonest(spellings: list[str]) -> str:
-    return max(sorted(set(spellings)), key=spellings.count)
+def best_spelling(spellings: list[str]) -> str:
+    """Of spellings that fold alike, the commonest of those that have kept their accents and their case."""
+
+    def merit(spelling: str) -> tuple[bool, bool, int]:
+        return spelling not in (spelling.lower(), spelling.upper()), not spelling.isascii(), spellings.count(spelling)
+
+    return max(sorted(set(spellings)), key=merit)

@@ -9,7 +9,7 @@ from functools import partial
 import trio
 
 from zbroker.catalogue.cluster import Cluster
-from zbroker.errors import ConfigError, Error, RefusedError, TargetError, TargetTimeoutError
+from zbroker.errors import ConfigError, Error, RefusedError, TargetTimeoutError
 from zbroker.federation.dispatch import Dispatcher, server_of
 from zbroker.federation.enquiry import enquire
 from zbroker.federation.errand import Errand
@@ -163,7 +163,7 @@ class _Desk:
         try:
             async with self._lookup.dispatcher.line(self.errand):
                 await self.errand.persist(self._serve)
-        except (TargetError, ConfigError) as error:
+        except Error as error:
             if self.queue:
                 await self._strike(error)
 

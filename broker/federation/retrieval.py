@@ -46,6 +46,7 @@ class Retrieval:
         self._errand, self._query, self._order, self._arrived = errand, query, order, arrived
         self._limit = math.inf if limit is None else limit
         self._next = 1
+        self._empty_pages = 0
         self._gaps: list[str | TargetError] = []
         profile = errand.profile
         self._largest = profile.max_page_size
@@ -151,16 +152,17 @@ class Retrieval:
                 raise
             if count == 1:
                 self._take([Entry(start, None, error.diagnostics[0])])
-            self._largest = max(1, count // 2)
+            self._largest = count // 2 or self._errand.profile.page_size
             return None
         except TargetError:
             self._largest = max(1, min(count // 2, Profile.page_size))  # large pages crash some servers
             raise
         if self._errand.ledger.counts_cost:
             await connection.settle()
+        self._empty_pages = 0 if page.count or page.status == "stopped-by-origin" else self._empty_pages + 1
         if page.count >= self._size:
             self._size *= 2
-        elif not page.count and page.status != "stopped-by-origin":
+        elif self._empty_pages > 1:
             self._largest = max(1, count // 4)
         return page
 
@@ -184,7 +186,7 @@ class Retrieval:
             return "the target's access control stopped the records"
         if self._repeats(start):
             return "the target sends the same page whatever position is asked for"
-        if not page.count and asked == 1:
+        if self._empty_pages > 1 and asked == 1:
             return "the target sent no more" + ("" if page.status == "success" else f" ({page.status})")
         return None
 

@@ -11,6 +11,7 @@ from typing import Any
 from zbroker.errors import UsageError
 from zbroker.federation.dispatch import Dispatcher
 from zbroker.federation.errand import Errand
+from zbroker.federation.facets import best_spelling
 from zbroker.federation.report import Status, TargetReport, overall
 from zbroker.origin.interface import Connection, ScanTerm
 from zbroker.origin.session import scan_start
@@ -66,16 +67,16 @@ def merge_terms(
     has a term is missing from it. Terms further out are known of only some targets, and are left out.
     """
     sources: defaultdict[str, dict[str, int | None]] = defaultdict(dict)
-    spellings: defaultdict[str, set[str]] = defaultdict(set)
+    spellings: defaultdict[str, list[str]] = defaultdict(list)
     for source, terms in lists.items():
         for term in terms:
             counts = sources[key := _key(term.term)]
             counts[source] = counts.get(source) if term.count is None else term.count + (counts.get(source) or 0)
-            spellings[key].add(term.display)
+            spellings[key].append(term.display)
     keys = sorted(sources)
     at = sum(key < _key(start) for key in keys)
     shown = keys[max(0, at - before) : at + count - before]
-    return tuple(IndexTerm(max(sorted(spellings[key]), key=_richness), sources[key]) for key in shown)
+    return tuple(IndexTerm(best_spelling(spellings[key]), sources[key]) for key in shown)
 
 
 class _Browser:
@@ -131,7 +132,3 @@ def _moved(start: Clause | Term, text: str) -> Clause | Term:
 def _key(term: str) -> str:
     """Targets differ in what they do to case, accents and punctuation."""
     return fold(term) or term
-
-
-def _richness(spelling: str) -> tuple[bool, bool]:
-    return not spelling.isascii(), spelling not in (spelling.lower(), spelling.upper())

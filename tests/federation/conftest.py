@@ -1,0 +1,3 @@
+from support.federation import libraries
+
+__all__ = ["libraries"]
