@@ -86,6 +86,8 @@ def skip(data: bytes | bytearray, at: int, depth: int) -> tuple[int, int]:
                 depth -= 1
             elif length < 0x80 and first & _LONG_TAG != _LONG_TAG:
                 at += 2 + length
+            elif length == 0x82 and first & _LONG_TAG != _LONG_TAG:
+                at += 4 + (data[at + 2] << 8 | data[at + 3])
             else:
                 if length == 0x80 and CONSTRUCTED <= first & 0x3F < 0x3F:
                     at, length = at + 2, INDEFINITE

@@ -44,12 +44,12 @@ def test_zeros_in_a_record_do_not_end_an_indefinite_message_from_yaz():
 
 
 def test_the_walk_resumes_where_it_stopped(monkeypatch):
-    data = rewritten(apdu.encode(presented(*[External(oids.MARC21, bytes(300))] * 200)))
+    data = rewritten(apdu.encode(presented(*[External(oids.MARC21, bytes(200))] * 200)))
     headers = []
     read_header = ber.read_header
     monkeypatch.setattr(ber, "read_header", lambda *arguments: headers.append(1) or read_header(*arguments))
     assert frames(data[at : at + 500] for at in range(0, len(data), 500)) == [data]
-    assert len(headers) < 2 * 200
+    assert 200 <= len(headers) < 2 * 200
 
 
 @pytest.mark.parametrize(
