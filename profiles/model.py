@@ -134,14 +134,18 @@ class Profile:
     def endpoint(self) -> Endpoint:
         return parse_address(self.address)
 
+    def settings(self, *, secrets: bool = False) -> dict[str, object]:
+        """The address, and the keys that differ from their defaults. The password is there only with `secrets`."""
+        defaults = Profile(address=self.address)
+        table = {key.name: getattr(self, key.name) for key in fields(self) if secrets or key.name != "password"}
+        chosen = {key: value for key, value in table.items() if value != getattr(defaults, key)}
+        return {"address": self.address if secrets else str(self.endpoint)} | chosen
+
     def to_toml(self) -> str:
-        """The settings that differ from the defaults, as the text of a profile. It holds no password."""
+        """The text of a file with this profile in it, without its secrets."""
         from zbroker.profiles.settings import toml_text
 
-        defaults = Profile(address=self.address)
-        table = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "password"}
-        chosen = {key: value for key, value in table.items() if value != getattr(defaults, key)}
-        return toml_text({"address": str(self.endpoint)} | chosen)
+        return toml_text(self.settings())
 
     def secret(self) -> str | None:
         """The password, read from the environment if the profile says so."""

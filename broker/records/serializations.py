@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 Parsed = tuple[str | None, list[Field]]
 
 _MRK_LINE = re.compile(r"[ \t]*=(\w[\w ]\w)(?:  |[ \t]|$)(.*)")
+_FIXED_LENGTHS = {"006": 18, "008": 40}
+_TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[\]}])', re.DOTALL)
 _MRK_DIACRITICS = {
     "grave": "\u0300", "acute": "\u0301", "circ": "\u0302", "tilde": "\u0303", "macr": "\u0304", "breve": "\u0306",
     "dot": "\u0307", "uml": "\u0308", "diaer": "\u0308", "hooka": "\u0309", "ring": "\u030a", "dblac": "\u030b",
@@ -42,7 +44,7 @@ def from_marcxml(record: Element) -> Parsed:
             indicators = _indicator(element.get("ind1")) + _indicator(element.get("ind2"))
             fields.append((_tag(element.get("tag")), indicators + "".join(parts)))
         elif name.endswith("controlfield"):
-            fields.append((_tag(element.get("tag")), _content(element)))
+            fields.append((_tag(element.get("tag")), _content(element).replace("\xa0", " ")))
         elif name.endswith("leader"):
             leader = element.text
     return leader, fields
@@ -54,7 +56,7 @@ def _content(element: Element) -> str:
 
 def from_json(text: str) -> Parsed:
     try:
-        record = json.loads(text, strict=False)
+        record = _loaded(text)
     except (ValueError, RecursionError) as error:
         raise RecordError(f"its JSON is malformed: {error}") from error
     if not isinstance(record, dict) or not isinstance(record.get("fields"), list):
@@ -64,6 +66,13 @@ def from_json(text: str) -> Parsed:
     except (AttributeError, TypeError) as error:
         raise RecordError("it is JSON, but its fields are not those of MARC-in-JSON") from error
     return _scalar(record.get("leader")), fields
+
+
+def _loaded(text: str) -> object:
+    try:
+        return json.loads(text, strict=False)
+    except ValueError:
+        return json.loads(_TRAILING_COMMA.sub(lambda found: found[1] or "", text), strict=False)
 
 
 def _json_field(value: object) -> str:
@@ -96,7 +105,9 @@ def from_mrk(text: str) -> Parsed:
             indicators, dollar, rest = content.rstrip(" \t").partition("$")
             fields.append((tag, _expanded(indicators.replace("\\", " ") + (dollar + rest).replace("$", "\x1f"))))
         else:
-            fields.append((tag, _expanded(content.replace("\\", " "))))
+            # Blanks should be backslashes, so spaces at the end are an editor's, unless a fixed field needs them.
+            fixed = _FIXED_LENGTHS.get(tag, 0)
+            fields.append((tag, _expanded((content[:fixed] + content[fixed:].rstrip()).replace("\\", " "))))
     return leader, fields
 
 

@@ -187,15 +187,16 @@ def test_text_stays_text_in_toml(text):
 
 
 def test_a_saved_profile_is_private_checked_first_and_not_overwritten():
-    path = save_profile("Mine", {"address": "localhost:1/A", "password": "s3cret"})
+    path = save_profile("Mine", "reader:s3cret@localhost:1/A")
     assert (resolve_target("mine").password, path.stat().st_mode & 0o777) == ("s3cret", 0o600)
-    for name, table, message in [
-        ("mine", {"address": "localhost:2/B"}, "already"),
-        ("../up", {"address": "localhost:2/B"}, "cannot be a profile's name"),
-        ("other", {"address": "localhost:port"}, "port"),
+    for name, changes, message in [
+        ("mine", [], "already"),
+        ("../up", [], "cannot be a profile's name"),
+        ("other", ["page_size=many"], "whole number"),
+        ("other", ["piggyback"], "KEY=VALUE"),
     ]:
         with pytest.raises(ConfigError, match=message):
-            save_profile(name, table)
+            save_profile(name, "localhost:2/B", changes=changes)
     assert list(path.parent.iterdir()) == [path]
 
 

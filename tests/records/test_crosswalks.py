@@ -126,7 +126,8 @@ def test_mods_becomes_marc21():
 
 def test_dublin_core_becomes_marc21():
     xml = """<srw_dc:dc xmlns:srw_dc="info:srw/schema/1/dc-schema" xmlns="http://purl.org/dc/elements/1.1/">
-      <title>Faust : eine Tragödie / von Goethe</title><creator>Goethe, Johann Wolfgang von, 1749-1832 [Verfasser]</creator>
+      <title>Faust : eine Tragödie / von Goethe</title>
+      <creator>Goethe, Johann Wolfgang von, 1749-1832 [Verfasser]</creator>
       <publisher>Tübingen : Cotta</publisher><date>1808-05-01</date><language>de</language><format>309 S.</format>
       <subject>Magic--Drama</subject><identifier>URN:ISBN:978-3-15-000001-4</identifier>
       <identifier>https://example.org/faust</identifier></srw_dc:dc>"""
@@ -144,7 +145,7 @@ def test_dublin_core_becomes_marc21():
 
 
 def test_unimarc_in_xml_is_still_unimarc():
-    xml = b'<record format="UNIMARC"><datafield tag="200" ind1="1"><subfield code="a">Candide</subfield></datafield></record>'
+    xml = b'<record format="UNIMARC"><datafield tag="200"><subfield code="a">Candide</subfield></datafield></record>'
     assert "245 00$aCandide" in lines(RawRecord(xml, "xml"))
 
 

@@ -44,7 +44,8 @@ def test_only_the_wanted_tags_are_returned():
 def test_reading_utf8_imports_neither_pymarc_nor_lxml():
     script = (
         "import sys; from zbroker.records.reading import read; from zbroker import RawRecord;"
-        f"assert read(RawRecord({SOUND!r})).fields; print({{'pymarc', 'lxml', 'pyasn1', 'pydantic'}} & {{*sys.modules}})"
+        f"assert read(RawRecord({SOUND!r})).fields;"
+        "print({'pymarc', 'lxml', 'pyasn1', 'pydantic'} & {*sys.modules})"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).stdout == b"set()\n"
 
@@ -311,6 +312,18 @@ def test_mrk_mnemonics_become_characters():
     assert read(RawRecord(text)).fields == [("245", "1 \x1faDvořák éʹ $5 {what}")]
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        b'{"fields": [{"001": "a 1"}, {"245": {"subfields": [{"a": "x,]"},],},},],}',
+        b"=001  a 1  \r\n=245  \\\\$ax,]  \r\n",
+        b"<r><controlfield tag='1'>a&#160;1</controlfield><datafield tag='245'><subfield>x,]</subfield></datafield></r>",
+    ],
+)
+def test_what_editors_leave_in_a_text_record_is_forgiven(data):
+    assert read(RawRecord(data)).fields == [("001", "a 1"), ("245", "  \x1fax,]")]
+
+
 def test_sutrs_is_shown_as_text_and_never_as_a_book():
     reading = read(RawRecord("Candide\n  par Voltaire, édité\n".encode("latin-1"), "sutrs"))
     assert (reading.kind, reading.text, title(reading)) == ("text", "Candide\n  par Voltaire, édité\n", "Candide")
@@ -321,7 +334,7 @@ SAMPLES = [
     unimarc(b"\x88Le \x89Cid \xc2e", "0103"),
     titled(b"\x1b$1!0!\x1b(B \xe2e"),
     b"00060nM2.01200024      h001 77-1\x1e331 Die R\xc9auber\x1e\x1d",
-    b'<record><leader>00000nam</leader><datafield tag="245" ind1="1"><subfield code="a">A</subfield></datafield></record>',
+    b'<record><leader>00000nam</leader><datafield tag="245"><subfield code="a">A</subfield></datafield></record>',
     b"<mods><titleInfo><title>A</title></titleInfo><name><namePart>B</namePart></name><subject><name/></subject></mods>",
     b'{"leader":"00000nam","fields":[{"001":"1"},{"245":{"ind1":"1","ind2":"0","subfields":[{"a":"A"}]}}]}',
     b"=LDR  00000nam\n=001  1\n=245  10$aA{acute}e{U+0259}\n",
