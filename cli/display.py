@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-STATUS_STYLES = {"complete": "green", "partial": "yellow", "failed": "red"}
+STATUS_STYLES = {"complete": "green", "partial": "yellow", "failed": "red", "overdue": "red"}
 _UNSAFE = r"\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff"
 _CONTROLS = re.compile(rf"[\x00-\x09\x0b-\x1f{_UNSAFE}]")
 _LEFT_BY_JSON = re.compile(f"[{_UNSAFE}]")

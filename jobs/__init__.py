@@ -1,1 +1,5 @@
-"""Job files, schedules and workers."""
+"""Job files, schedules and workers. The public names are listed in `__init__.pyi`, and imported when first used."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

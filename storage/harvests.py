@@ -66,8 +66,8 @@ class HarvestRows:
 
     def update_run(self, run_id: int, report: dict[str, Any], resources: Sequence[tuple[str, str, bytes]]) -> None:
         """Replace a run's report, and add resource reports to it: the format, summary and bytes of each."""
-        change = runs.update().filter_by(id=run_id).values(updated_at=datetime.now(UTC), report=json.dumps(report))
-        self.connection.execute(change)
+        values = {"harvest_id": self.id, "updated_at": datetime.now(UTC), "report": json.dumps(report)}
+        self.connection.execute(runs.update().filter_by(id=run_id).values(values))
         rows = [(run_id, *resource) for resource in resources]
         bulk.insert(self.connection, resource_reports, rows, ("run_id", "format", "summary", "data"))
 
@@ -147,6 +147,18 @@ class HarvestRows:
 
     def _set(self, **values: object) -> None:
         self.connection.execute(harvests.update().filter_by(id=self.id).values(**values))
+
+
+def latest_runs(connection: sa.Connection, source_id: int, limit: int) -> Sequence[Sequence[Any]]:
+    """The id, harvest, query, start and report of a source's runs, newest first."""
+    columns = sa.select(runs.c.id, harvests.c.id, harvests.c.query, runs.c.started_at, runs.c.report)
+    found = columns.join_from(runs, harvests).where(harvests.c.source_id == source_id)
+    return connection.execute(found.order_by(runs.c.id.desc()).limit(limit)).all()
+
+
+def read_resource_reports(connection: sa.Connection, run_id: int) -> Sequence[str]:
+    found = sa.select(resource_reports.c.summary).filter_by(run_id=run_id).order_by(resource_reports.c.id)
+    return connection.scalars(found).all()
 
 
 def _insert(connection: sa.Connection, table: sa.Table, **values: object) -> int:

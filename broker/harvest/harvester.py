@@ -2,54 +2,54 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import trio
 
-from zbroker.catalogue.ingest import Ingest
+from zbroker.catalogue.catalogue import Catalogue
+from zbroker.federation.dispatch import Dispatcher, ungrouped
+from zbroker.federation.errand import Errand
 from zbroker.harvest.journal import Depot
 from zbroker.harvest.report import HarvestReport
 from zbroker.harvest.request import Request
 from zbroker.harvest.run import Run
-from zbroker.origin.budget import Ledger
-from zbroker.profiles.model import Profile
-from zbroker.storage.store import Store
+from zbroker.origin.budget import Budget
 
 #: One store takes records no faster from more targets than this, and each holds pages in memory.
 _MOST_AT_ONCE = 32
 
 
 async def harvest(
-    profiles: Sequence[Profile],
-    ledgers: Sequence[Ledger],
+    dispatcher: Dispatcher,
+    catalogue: Catalogue,
     request: Request,
-    store: Store,
-    ingest: Ingest,
-    on_progress: Callable[[HarvestReport], None] | None = None,
+    budget: Budget | None,
+    progress: Callable[[HarvestReport], object] | None,
 ) -> HarvestReport:
-    """`on_progress` also gets the last report of a harvest that is cancelled."""
+    """`progress` also gets the last report of a harvest that is cancelled."""
 
     def report() -> HarvestReport:
         return HarvestReport(tuple(run.report for run in runs))
 
     def publish() -> None:
-        if on_progress:
-            on_progress(report())
+        if progress:
+            progress(report())
 
-    async def in_turn(run: Run, host: trio.Lock) -> None:
-        async with host, seats:
+    async def in_turn(run: Run, errand: Errand) -> None:
+        async with dispatcher.line(errand), seats:
             await run.run()
 
-    depot = Depot(store, ingest, min(len(profiles), _MOST_AT_ONCE))
-    runs = [Run(profile, request, ledger, depot, publish) for profile, ledger in zip(profiles, ledgers, strict=True)]
+    errands = dispatcher.errands(budget)
+    depot = Depot(catalogue._store, catalogue._ingest, min(len(errands), _MOST_AT_ONCE))
+    runs = [Run(errand.profile, request, errand.ledger, depot, publish) for errand in errands]
     seats = trio.CapacityLimiter(_MOST_AT_ONCE)
-    hosts: defaultdict[tuple[str, int], trio.Lock] = defaultdict(trio.Lock)
     try:
-        async with trio.open_nursery() as nursery:
-            for profile, run in zip(profiles, runs, strict=True):
-                nursery.start_soon(in_turn, run, hosts[profile.endpoint.host, profile.endpoint.port])
+        with ungrouped():
+            async with trio.open_nursery() as nursery:
+                dispatcher._running.add(nursery.cancel_scope)
+                for run, errand in zip(runs, errands, strict=True):
+                    nursery.start_soon(in_turn, run, errand)
     finally:
         for run in runs:
             if run.report.status == "running":

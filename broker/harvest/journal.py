@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -177,5 +177,13 @@ class RunLog:
 
 
 def save_run(rows: HarvestRows, run_id: int, report: TargetHarvest, resources: list[ResourceReport]) -> None:
-    described = [(resource.format, str(resource), resource.raw) for resource in resources]
-    rows.update_run(run_id, report.as_json() | {"skips": []}, described)
+    described = [(resource.format, _summary(resource), resource.raw) for resource in resources]
+    rows.update_run(run_id, replace(report, skips=()).as_json(), described)
+
+
+def _summary(report: ResourceReport) -> str:
+    estimates = [
+        f"{getattr(each.type, 'name', each.type)} {each.value:f} {each.unit or ''}".rstrip()
+        for each in report.estimates
+    ]
+    return "; ".join(filter(None, [report.format, report.message, *estimates]))

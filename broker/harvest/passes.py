@@ -16,7 +16,6 @@ from zbroker.storage.harvests import HarvestRows
 
 #: A source that seems to have lost more than this share of its records is more likely broken than weeded.
 MOST_DELETED = 0.2
-_DAY = "%Y%m%d"
 
 
 class Harvests(NamedTuple):
@@ -44,7 +43,7 @@ def find_standing(connection: sa.Connection, source: str, request: Request) -> S
     key = source_id(connection, source)
     full, incremental = (HarvestRows.find_or_add(connection, key, request.key, incremental=n) for n in (False, True))
     harvests = Harvests(key, full.id, incremental.id)
-    since = full.current_to() if request.since == "last" else request.since and f"{request.since:{_DAY}}"
+    since = full.current_to() if request.since == "last" else _day(request.since) if request.since else None
     plan = None if request.restart else unfinished_plan(connection, harvests, since)
     return Standing(harvests, since, plan)
 
@@ -69,7 +68,7 @@ def begin_pass(
     plan = Plan(
         query=query,
         since=since,
-        began=f"{datetime.datetime.now(datetime.UTC):{_DAY}}",
+        began=_day(datetime.datetime.now(datetime.UTC)),
         arrival=open_arrival(connection, profile.name, kind="harvest", origin=str(profile.endpoint)).id,
         first_sweep=last_sweep + 1,
         last_sweep=last_sweep,
@@ -110,5 +109,9 @@ def _advance_currency(full: HarvestRows, plan: Plan) -> None:
     """Note the day for the next `since="last"`: the one before this pass began, as the target's clock may lag ours."""
     current_to = full.current_to()
     if plan.since is None or (current_to and plan.since <= current_to):
-        day_before = f"{datetime.date.fromisoformat(plan.began) - datetime.timedelta(days=1):{_DAY}}"
+        day_before = _day(datetime.date.fromisoformat(plan.began) - datetime.timedelta(days=1))
         full.set_current_to(max(day_before, current_to or day_before))
+
+
+def _day(day: datetime.date) -> str:
+    return f"{day.year:04}{day:%m%d}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from zbroker.harvest.spans import Spans
@@ -162,11 +162,11 @@ class Plan:
             vars(part) | {"sweep": part.sweep and [part.sweep.number, [*part.sweep.todo], [*part.sweep.anchors]]}
             for part in self.parts
         ]
-        return asdict(Plan(**vars(self) | {"parts": []})) | {"parts": parts}
+        return asdict(replace(self, parts=[])) | {"parts": parts}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Plan:
-        return cls(**saved | {"parts": [_part_from_json(part) for part in saved["parts"]]})
+        return replace(cls(**saved), parts=[_part_from_json(part) for part in saved["parts"]])
 
 
 def _part_from_json(saved: dict[str, Any]) -> Part:

@@ -39,7 +39,7 @@ class TargetHarvest(TargetReport):
     deleted: int = 0
     #: Positions that gave no record, in this run and in those that it carries on.
     skipped: int = 0
-    #: The first thousand of them. `Catalogue.harvests` has them all.
+    #: The first thousand of them. `harvest_history` has them all.
     skips: tuple[Skip, ...] = ()
     #: Positions not yet asked for.
     remaining: int = 0

@@ -12,8 +12,9 @@ import sqlalchemy as sa
 import trio
 
 from zbroker.catalogue.sources import Arrival
-from zbroker.errors import Error, StoreError, TargetError
+from zbroker.errors import Error, StoreBusyError, StoreError, TargetError
 from zbroker.harvest import passes, scope
+from zbroker.harvest.history import lock_name
 from zbroker.harvest.journal import Depot, Journal, RunLog, save_run
 from zbroker.harvest.line import Stopped
 from zbroker.harvest.plan import Plan
@@ -28,6 +29,8 @@ from zbroker.storage.harvests import HarvestRows
 
 _SKIPS_IN_A_REPORT = 1000
 _MOST_REASONS = 4
+#: Seconds for which `harvest_history` may hold a lock, to see whether it is free.
+_GLANCE = 0.2
 
 
 class Run:
@@ -51,8 +54,7 @@ class Run:
         obstacle: Exception | None = Stopped("interrupted")
         with ExitStack() as held:
             try:
-                lock = self._depot.store.lock(f"harvest of {self._profile.name}")
-                await trio.to_thread.run_sync(held.enter_context, lock)
+                await self._lock(held)
                 self._standing = await self._depot.write(self._open)
                 obstacle = await self._harvest(self._standing)
             except StoreError as error:
@@ -60,6 +62,16 @@ class Run:
             finally:
                 with trio.CancelScope(shield=True):
                     await self._conclude(obstacle)
+
+    async def _lock(self, held: ExitStack) -> None:
+        def lock() -> None:
+            held.enter_context(self._depot.store.lock(lock_name(self._profile.name)))
+
+        try:
+            await trio.to_thread.run_sync(lock)
+        except StoreBusyError:
+            await trio.sleep(_GLANCE)
+            await trio.to_thread.run_sync(lock)
 
     def _open(self, connection: sa.Connection) -> passes.Standing:
         standing = passes.find_standing(connection, self._profile.name, self._request)

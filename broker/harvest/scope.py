@@ -37,7 +37,9 @@ async def find_everything(site: Site) -> Everything:
     if largest == _ANY_ID and counts[largest]:
         site.note(f"the target has no search for every record, so {_ANY_ID} stood for it")
     if largest == _ANY_YEAR and counts[largest]:
-        return Everything(largest, f"the target has no search for every record: those with no year are missed; {_ADVICE}")
+        return Everything(
+            largest, f"the target has no search for every record: those with no year are missed; {_ADVICE}"
+        )
     return Everything(largest)
 
 

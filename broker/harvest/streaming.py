@@ -23,6 +23,7 @@ from zbroker.storage.harvests import SkipRow
 _OVERLAP = 6
 #: With fewer positions than this to go, another connection costs more than it saves.
 _WORTH_SHARING = 200
+_OVERSIZE = 17
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,13 @@ class Round:
                 await self._anchored.wait()
                 agrees = hits.count == self._count and await self._site.anchors_hold(line, hits, self._sweep)
             except Stopped:
-                return
+                return None
             except TargetError as error:
-                return self._site.retire(line, error)
+                self._site.retire(line, error)
+                return
             if not agrees:
-                return self._site.retire(line, "the target orders the records differently on each")
+                self._site.retire(line, "the target orders the records differently on each")
+                return
         if not scope.cancelled_caught:
             await self._work(line, hits)
 
@@ -147,7 +150,10 @@ class Round:
     async def _ask_again(self, line: Line, hits: Hits, entry: Entry) -> None:
         if not is_no_answer(entry):
             async with line.paying_for(1):
+                oversize = entry.diagnostic is not None and entry.diagnostic.bib1 == _OVERSIZE
                 entry = await refetch(hits, entry, line.profile)
+                if oversize and entry.record:
+                    self._site.note("a record too large for the target to send was fetched in a shorter form")
                 if not is_no_answer(entry) and self._take([entry]):
                     self._skip(entry)
                     self._sweep.todo.remove(entry.position, entry.position + 1)
@@ -156,5 +162,7 @@ class Round:
             raise DiagnosticError([entry.diagnostic], stage="present")
 
     def _skip(self, entry: Entry) -> None:
-        condition = entry.diagnostic and entry.diagnostic.condition
-        self._journal.skip(SkipRow(self._sweep.number, entry.position, to_pqf(self._query), condition, str(entry.diagnostic)))
+        condition = entry.diagnostic.condition if entry.diagnostic else None
+        self._journal.skip(
+            SkipRow(self._sweep.number, entry.position, to_pqf(self._query), condition, str(entry.diagnostic))
+        )

@@ -51,7 +51,9 @@ class Traversal:
             if await self._cut(part):
                 return True
             if at_cap:
-                plan.fall_short(f"a search gave {part.count} hits, the most that the target counts, and could not be split")
+                plan.fall_short(
+                    f"a search gave {part.count} hits, the most that the target counts, and could not be split"
+                )
         elif not part.cuts and not stated and looks_capped(part.count):
             return await self._test_round_count(part)
         return False

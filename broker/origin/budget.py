@@ -167,7 +167,9 @@ class Ledger:
         return self._reserved * self._record_price
 
     def _same_currency(self) -> list[Ledger]:
-        return [peer for peer in self._peers if None in (peer._currency, self._currency) or peer._currency == self._currency]
+        return [
+            peer for peer in self._peers if None in (peer._currency, self._currency) or peer._currency == self._currency
+        ]
 
     def _money_left(self, max_cost: Decimal) -> Decimal:
         return max_cost - sum(peer._spent() for peer in self._same_currency())

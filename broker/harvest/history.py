@@ -1,0 +1,70 @@
+"""What past harvests did, read back from the store."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from zbroker.catalogue.sources import known_source_id, source_names
+from zbroker.errors import StoreBusyError, StoreError
+from zbroker.harvest.report import Skip, TargetHarvest
+from zbroker.storage.harvests import HarvestRows, latest_runs, read_resource_reports
+from zbroker.storage.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class HarvestRun:
+    id: int
+    #: In PQF; None for a whole database.
+    query: str | None
+    started_at: datetime
+    #: The latest run of a query has every skip, not only the first thousand; earlier runs have only their number.
+    report: TargetHarvest
+    #: The target's resource reports, as text.
+    resource_reports: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        own = {"id": self.id, "query": self.query, "started_at": self.started_at.isoformat(timespec="seconds")}
+        return own | self.report.as_json() | {"resource_reports": list(self.resource_reports)}
+
+
+def harvest_history(store: str | os.PathLike[str], *, source: str | None = None, limit: int = 5) -> list[HarvestRun]:
+    """The latest `limit` runs of one source or of each, newest first."""
+    with Store(store, create=False) as opened, opened.read() as connection:
+        names = source_names(connection) if source is None else {known_source_id(connection, source): source}
+        runs = [run for key, name in names.items() for run in _runs(opened, connection, key, name, limit)]
+    return sorted(runs, key=lambda run: -run.id)
+
+
+def lock_name(source: str) -> str:
+    return f"harvest of {source}"
+
+
+def _runs(store: Store, connection: sa.Connection, source_id: int, source: str, limit: int) -> list[HarvestRun]:
+    found: list[HarvestRun] = []
+    listed = set()
+    for run_id, harvest_id, query, started_at, saved in latest_runs(connection, source_id, limit):
+        report = TargetHarvest.from_json(json.loads(saved))
+        if report.status == "running" and (found or not _is_being_harvested(store, source)):
+            report = replace(report, status="partial", error="interrupted", resumable=True)
+        if report.hits is not None and harvest_id not in listed:
+            listed.add(harvest_id)
+            report = replace(report, skips=tuple(map(Skip.from_row, HarvestRows(connection, harvest_id).skips(None))))
+        resources = tuple(read_resource_reports(connection, run_id))
+        found.append(
+            HarvestRun(id=run_id, query=query or None, started_at=started_at, report=report, resource_reports=resources)
+        )
+    return found
+
+
+def _is_being_harvested(store: Store, source: str) -> bool:
+    try:
+        with store.lock(lock_name(source)):
+            return False
+    except StoreError as error:
+        return isinstance(error, StoreBusyError)

@@ -1,0 +1,13 @@
+from .jobfile import Export as Export
+from .jobfile import Job as Job
+from .jobfile import JobFile as JobFile
+from .jobfile import load_jobs as load_jobs
+from .monitoring import JobStatus as JobStatus
+from .monitoring import TaskRun as TaskRun
+from .monitoring import TaskStatus as TaskStatus
+from .monitoring import job_history as job_history
+from .monitoring import job_statuses as job_statuses
+from .monitoring import write_metrics as write_metrics
+from .queue import run_worker as run_worker
+from .scheduler import Scheduler as Scheduler
+from .scheduler import open_scheduler as open_scheduler

@@ -1,0 +1,66 @@
+"""Writing a job's exports once its harvests have ended."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from zbroker.catalogue.catalogue import Catalogue
+from zbroker.catalogue.revisions import START
+from zbroker.errors import Error
+from zbroker.jobs.board import Board
+from zbroker.jobs.jobfile import TIME, Export, Job, JobFile
+from zbroker.jobs.state import EXPORTS
+from zbroker.log import Log
+from zbroker.storage.jobs import read_token, write_token
+
+
+def write_exports(file: JobFile, board: Board, job: Job) -> None:
+    """Write them if they are due. One that fails does not stop the others, and all are tried again later."""
+    with board.store.lock(f"export of job {job.name}"):
+        if not board.exports_are_due(job):
+            return
+        now, before = board.now(), board.states(job)[EXPORTS]
+        state = replace(before, outcome="running", began=now, alive_at=now, attempts=before.attempts + 1)
+        run_id = board.begin(job, EXPORTS, "export", state)
+        written, errors = [], []
+        for export in job.exports:
+            try:
+                written.append(_write(file, board, job, export))
+            except (Error, OSError) as error:
+                errors.append(f"{export.path}: {error.strerror if isinstance(error, OSError) else error}")
+                Log(__name__, job=job.name).warning("job.export", error=errors[-1])
+        state = state.failed("; ".join(errors), board.now()) if errors else state.succeeded(board.now())
+        board.update(job, EXPORTS, run_id, state, {"files": written})
+
+
+def _write(file: JobFile, board: Board, job: Job, export: Export) -> dict[str, Any]:
+    path, token = _path(export, board.now()), None
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if export.changes_only:
+        with board.store.read() as connection:
+            token = read_token(connection, job.name, export.path) or START
+    with Catalogue(file.store) as catalogue:
+        written = catalogue.export(
+            path,
+            format=export.format,
+            records=export.records,
+            query=export.query,
+            source=export.source,
+            changes_since=token,
+        )
+    # The file is in place before the token moves: after a crash a change comes twice, and is never lost.
+    if token and written.token:
+        with board.store.write() as connection:
+            write_token(connection, job.name, export.path, written.token)
+    return {"path": str(path), "count": written.count, "skipped": written.skipped, "altered": written.altered}
+
+
+def _path(export: Export, now: datetime) -> Path:
+    if TIME not in export.path:
+        return Path(export.path)
+    paths = (Path(export.path.replace(TIME, f"{now + timedelta(seconds=n):%Y%m%dT%H%M%SZ}")) for n in count())
+    return next(path for path in paths if not path.exists())

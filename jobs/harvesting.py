@@ -1,0 +1,88 @@
+"""One job's harvest of one target, as the scheduler and the workers both run it."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from dataclasses import replace
+
+import trio
+from trio.to_thread import run_sync
+
+from zbroker.api import open_broker
+from zbroker.errors import Error
+from zbroker.harvest.report import HarvestReport, TargetHarvest
+from zbroker.jobs.board import Board
+from zbroker.jobs.jobfile import Job, JobFile
+from zbroker.jobs.state import TaskState
+from zbroker.log import Log
+from zbroker.profiles.model import Profile
+
+#: Seconds between saves of what has been spent, which also show that the task is alive.
+_HEARTBEAT = 2
+
+
+async def harvest_target(file: JobFile, board: Board, job: Job, profile: Profile, *, forced: bool = False) -> None:
+    """Harvest if it is still due, or is `forced` whatever the schedule and hours. StoreBusyError if it is running."""
+    with ExitStack() as held:
+        await run_sync(held.enter_context, board.store.lock(f"run of job {job.name} on {profile.name}"))
+        state, now = (await run_sync(board.states, job))[profile.name], board.now()
+        if forced or state.next_start(job, now) <= now:
+            closing = None if forced else job.timetable.closing(now)
+            seconds = (closing - now).total_seconds() if closing else math.inf
+            await _Try(file, board, job, profile, state.beginning(job, now, forced=forced)).run(seconds)
+
+
+class _Try:
+    def __init__(self, file: JobFile, board: Board, job: Job, profile: Profile, state: TaskState) -> None:
+        self._file, self._board, self._job, self._profile, self._state = file, board, job, profile, state
+        self._log = Log(__name__, job=job.name, target=profile.name)
+        self._report = TargetHarvest(name=profile.name, status="partial", error="interrupted", resumable=True)
+        self._run_id = 0
+
+    async def run(self, seconds_allowed: float) -> None:
+        kind = "full" if self._state.wants_full(self._job) else "incremental"
+        self._log.info("job.harvest", kind=kind)
+        self._run_id = await run_sync(self._board.begin, self._job, self._profile.name, kind, self._state)
+        interrupted = True
+        try:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self._beat)
+                with trio.move_on_after(seconds_allowed) as hours:
+                    await self._harvest(since=None if kind == "full" else "last")
+                    interrupted = False
+                if hours.cancelled_caught and self._report.resumable:
+                    self._report = replace(self._report, error="stopped at the end of the allowed hours")
+                nursery.cancel_scope.cancel()
+        finally:
+            with trio.CancelScope(shield=True):
+                await self._save(self._state.ended(self._report, self._board.now(), interrupted=interrupted))
+            tell = self._log.info if self._report.status == "complete" else self._log.warning
+            tell("job.harvested", status=self._report.status, fetched=self._report.fetched, error=self._report.error)
+
+    async def _harvest(self, since: str | None) -> None:
+        job, budget = self._job, self._state.budget_left(self._job.budget_per_target)
+        try:
+            async with open_broker([self._profile], store=self._file.store) as broker:
+                await broker.harvest(
+                    job.query,
+                    since=since,
+                    connections=job.connections,
+                    allow_deletions=job.allow_deletions,
+                    budget=budget,
+                    progress=self._follow,
+                )
+        except Error as error:
+            self._report = replace(self._report, status="failed", error=str(error), cause=error)
+
+    def _follow(self, report: HarvestReport) -> None:
+        [self._report] = report.targets
+
+    async def _beat(self) -> None:
+        while True:
+            await trio.sleep(_HEARTBEAT)
+            await self._save(self._state.spending(self._report, self._board.now()))
+
+    async def _save(self, state: TaskState) -> None:
+        details = replace(self._report, skips=()).as_json()
+        await run_sync(self._board.update, self._job, self._profile.name, self._run_id, state, details)

@@ -1,0 +1,185 @@
+"""Job files: reading one, and refusing it with the key and the mistake named."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from zbroker.errors import ConfigError, UsageError
+from zbroker.harvest.request import Request
+from zbroker.jobs.timetable import Timetable
+from zbroker.origin.budget import Budget
+from zbroker.profiles.loader import resolve_targets
+from zbroker.profiles.model import Profile
+from zbroker.profiles.settings import Settings, check_keys, read_toml, suggestion, validate
+from zbroker.query.parse import parse_query
+
+#: Stands for the moment of the export in its path.
+TIME = "{time}"
+_NAME = re.compile(r"\w[\w.-]{0,99}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    """A file to write after a job's harvests."""
+
+    path: str
+    format: Literal["marc", "marcxml", "jsonl", "mrk", "csv"] = "marc"
+    records: Literal["merged", "members", "original"] = "merged"
+    source: str | None = None
+    query: str | None = None
+    changes_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.changes_only and TIME not in self.path:
+            raise ConfigError(f"path needs {TIME} in it: changes that nobody has collected must not be overwritten")
+        if self.format not in ("marc", "jsonl") and self.records == "original":
+            raise ConfigError('records = "original" needs the format "marc" or "jsonl"')
+        if self.changes_only and self.records != "merged" and self.format not in ("jsonl", "csv"):
+            raise ConfigError('changes_only needs records = "merged", or the format "jsonl" or "csv"')
+        _check_query(self.query)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One `[jobs.NAME]` table."""
+
+    name: str
+    targets: tuple[str, ...]
+    query: str | None = None
+    all: bool = False
+    schedule: str
+    timezone: str = "UTC"
+    hours: tuple[str, ...] = ()
+    incremental: bool = False
+    full_every_days: int = 7
+    connections: int = 1
+    allow_deletions: bool = False
+    budget_per_target: Budget = field(default_factory=Budget)
+    overdue_after_minutes: int = 60
+    exports: tuple[Export, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not _NAME.fullmatch(self.name):
+            raise ConfigError("a job's name is made of letters, digits, '_', '-' and '.'")
+        if not self.targets:
+            raise ConfigError("targets is empty")
+        if self.all == (self.query is not None):
+            raise ConfigError('give either query = "..." or all = true')
+        for key in ("full_every_days", "overdue_after_minutes"):
+            if not 1 <= getattr(self, key) <= 100_000:
+                raise ConfigError(f"{key} must be from 1 to 100,000")
+        _check_query(self.query)
+        Request(query=self.query, connections=self.connections)
+        _ = self.timetable
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        return Timetable(self.schedule, self.timezone, self.hours)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        return resolve_targets(self.targets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobFile:
+    path: Path
+    store: str
+    #: Where to keep a Prometheus text file.
+    metrics: Path | None
+    jobs: tuple[Job, ...]
+
+    def __repr__(self) -> str:
+        return f"JobFile({str(self.path)!r})"  # The store's URL may hold a password.
+
+    def job(self, name: str) -> Job:
+        jobs = {job.name: job for job in self.jobs}
+        if name not in jobs:
+            raise UsageError(
+                f"{self.path} has no job {name!r}; {suggestion(name, jobs) or 'it has ' + ', '.join(jobs)}"
+            )
+        return jobs[name]
+
+
+@dataclass(frozen=True)
+class _Settings:
+    store: str | None = None
+    metrics: str | None = None
+    timezone: str = "UTC"
+
+
+def load_jobs(path: str | os.PathLike[str], *, store: str | None = None) -> JobFile:
+    """Read a job file. Paths in it are relative to its folder.
+
+    The store is `store`, else the file's, else ZBROKER_STORE, else zbroker.db beside the file.
+    """
+    path = Path(path)
+    table = read_toml(path)
+    check_keys(table, ["jobs", *_Settings.__dataclass_fields__], str(path))
+    jobs = table.pop("jobs", None)
+    if not (isinstance(jobs, dict) and jobs and all(isinstance(job, dict) for job in jobs.values())):
+        raise ConfigError(f"{path}: give each job a table of its own, headed [jobs.NAME]")
+    settings, folder = validate(_Settings, table, str(path)), path.parent.absolute()
+    own_store = settings.store and _beside(folder, settings.store)
+    return JobFile(
+        path=path,
+        store=store or own_store or os.environ.get("ZBROKER_STORE") or str(folder / "zbroker.db"),
+        metrics=Path(_beside(folder, settings.metrics)) if settings.metrics else None,
+        jobs=tuple(
+            _job({"timezone": settings.timezone} | job, name, folder, f"{path}: jobs.{name}")
+            for name, job in jobs.items()
+        ),
+    )
+
+
+def _job(table: dict[str, Any], name: str, folder: Path, where: str) -> Job:
+    check_keys(table, Job.__dataclass_fields__.keys() - {"name"}, where)
+    table |= {key: [table[key]] for key in ("targets", "hours") if isinstance(table.get(key), str)}
+    exports, budget = table.pop("exports", []), table.pop("budget_per_target", {})
+    if not (isinstance(exports, list) and all(isinstance(export, dict) for export in exports)):
+        raise ConfigError(f"{where}: give each export a table of its own, headed [[jobs.{name}.exports]]")
+    if not isinstance(budget, dict):
+        raise ConfigError(f"{where}: budget_per_target must be a table, such as {{ max_cost = 5.00 }}")
+    job = _validated(Job, table | {"name": name}, where)
+    files = [_validated(Export, export, f"{where}.exports") for export in exports]
+    job = replace(
+        job,
+        targets=tuple(_beside(folder, target) if _is_file(target) else target for target in job.targets),
+        budget_per_target=_validated(Budget, budget, f"{where}.budget_per_target"),
+        exports=tuple(replace(export, path=_beside(folder, export.path)) for export in files),
+    )
+    try:
+        _ = job.profiles
+    except ConfigError as error:
+        raise ConfigError(f"{where}: targets: {error}") from None
+    return job
+
+
+def _validated(kind: type[Settings], table: dict[str, Any], where: str) -> Settings:
+    try:
+        return validate(kind, table, where)
+    except ConfigError:
+        raise
+    except UsageError as error:
+        raise ConfigError(f"{where}: {error}") from None
+
+
+def _is_file(target: str) -> bool:
+    return target.lower().endswith(".toml")
+
+
+def _beside(folder: Path, place: str) -> str:
+    return place if "://" in place else str(folder / os.path.expanduser(place))  # noqa: PTH111
+
+
+def _check_query(query: str | None) -> None:
+    try:
+        if query is not None:
+            parse_query(query)
+    except UsageError as error:
+        raise ConfigError(f"query: {error}") from None

@@ -1,0 +1,125 @@
+"""Running a file's jobs in one process."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import ExitStack, asynccontextmanager
+from functools import partial
+from typing import TypeVar
+
+import trio
+from trio.to_thread import run_sync
+
+from zbroker.errors import StoreBusyError
+from zbroker.jobs.board import Board, Clock, wall_clock
+from zbroker.jobs.exporting import write_exports
+from zbroker.jobs.harvesting import harvest_target
+from zbroker.jobs.jobfile import Job, JobFile
+from zbroker.jobs.monitoring import JobStatus, keep_metrics, statuses
+from zbroker.log import Log
+from zbroker.profiles.model import Profile
+from zbroker.storage.store import Store
+
+#: The most seconds between looks at the wall clock, which may be set, or run on while the machine sleeps.
+_LONGEST_SLEEP = 60
+_MOST_HARVESTS = 16
+
+T = TypeVar("T")
+
+
+class Scheduler:
+    """Cancelling any of its methods checkpoints the harvests under way."""
+
+    def __init__(self, file: JobFile, board: Board) -> None:
+        self._file, self._board = file, board
+        self._hosts: defaultdict[tuple[str, int], trio.Lock] = defaultdict(trio.Lock)
+        self._seats = trio.CapacityLimiter(_MOST_HARVESTS)
+
+    async def run_forever(self) -> None:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._refresh_metrics)
+            for job in self._file.jobs:
+                nursery.start_soon(self._keep_to_schedule, job)
+
+    async def run_due(self) -> list[JobStatus]:
+        """Run what is due, once. Gives the status of the jobs that ran."""
+        ran: list[Job] = []
+
+        async def run(job: Job) -> None:
+            if await self._run_if_due(job):
+                ran.append(job)
+
+        async with trio.open_nursery() as nursery:
+            for job in self._file.jobs:
+                nursery.start_soon(run, job)
+        return await self._statuses(job for job in self._file.jobs if job in ran)
+
+    async def run_now(self, name: str) -> JobStatus:
+        """Run one job, whatever its schedule and hours. StoreBusyError if it is running already."""
+        job = self._file.job(name)
+        await self._run(job, job.profiles, forced=True)
+        [status] = await self._statuses([job])
+        return status
+
+    async def _keep_to_schedule(self, job: Job) -> None:
+        while True:
+            await self._run_if_due(job)
+            wait = await _contained(job, partial(run_sync, self._seconds_to_wait, job))
+            await trio.sleep(wait or _LONGEST_SLEEP)
+
+    def _seconds_to_wait(self, job: Job) -> float:
+        states, now = self._board.states(job), self._board.now()
+        start = min(states[profile.name].next_start(job, now) for profile in job.profiles)
+        # What is due already, and was not run, is in the hands of another process.
+        return min(_LONGEST_SLEEP, max(1.0, (start - now).total_seconds()))
+
+    async def _run_if_due(self, job: Job) -> bool:
+        async def run() -> bool:
+            due = await run_sync(self._board.due_targets, job)
+            if not due and not await run_sync(self._board.exports_are_due, job):
+                return False
+            await self._run(job, [profile for profile in job.profiles if profile.name in due], forced=False)
+            return True
+
+        return bool(await _contained(job, run))
+
+    async def _run(self, job: Job, profiles: list[Profile], *, forced: bool) -> None:
+        with ExitStack() as held:
+            await run_sync(held.enter_context, self._board.store.lock(f"run of job {job.name}"))
+            async with trio.open_nursery() as nursery:
+                for profile in profiles:
+                    nursery.start_soon(_contained, job, partial(self._harvest, job, profile, forced))
+            await run_sync(write_exports, self._file, self._board, job)
+
+    async def _harvest(self, job: Job, profile: Profile, forced: bool) -> None:
+        async with self._hosts[profile.endpoint.host, profile.endpoint.port], self._seats:
+            await harvest_target(self._file, self._board, job, profile, forced=forced)
+
+    async def _refresh_metrics(self) -> None:
+        while self._file.metrics:
+            await run_sync(keep_metrics, self._file, self._board)
+            await trio.sleep(_LONGEST_SLEEP)
+
+    async def _statuses(self, jobs: Iterable[Job]) -> list[JobStatus]:
+        await run_sync(keep_metrics, self._file, self._board)
+        return await run_sync(statuses, self._board, list(jobs))
+
+
+@asynccontextmanager
+async def open_scheduler(file: JobFile, *, clock: Clock = wall_clock) -> AsyncIterator[Scheduler]:
+    """`clock` gives the time of day, as an aware datetime."""
+    with await run_sync(Store, file.store) as store:
+        yield Scheduler(file, Board(store, clock))
+
+
+async def _contained(job: Job, work: Callable[[], Awaitable[T]]) -> T | None:
+    """Whatever goes wrong with one job must not stop the others."""
+    log = Log(__name__, job=job.name)
+    try:
+        return await work()
+    except StoreBusyError as busy:
+        log.debug("job.busy", reason=str(busy))
+    except Exception as error:
+        log.warning("job.error", error=repr(error))
+    return None

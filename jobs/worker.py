@@ -1,0 +1,132 @@
+"""Running a file's jobs on many machines, from a procrastinate queue in the store's PostgreSQL database."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import procrastinate
+import sqlalchemy as sa
+import trio
+from procrastinate.exceptions import AlreadyEnqueued, ProcrastinateException, UniqueViolation
+from procrastinate.jobs import Status
+from procrastinate.schema import SchemaManager
+
+from zbroker.errors import StoreBusyError, StoreError
+from zbroker.jobs.board import Board
+from zbroker.jobs.exporting import write_exports
+from zbroker.jobs.harvesting import harvest_target
+from zbroker.jobs.jobfile import Job, JobFile
+from zbroker.jobs.monitoring import keep_metrics
+from zbroker.log import Log
+from zbroker.profiles.model import Profile
+
+_QUEUE = "zbroker"
+_ABORT_POLL = 0.1
+
+
+class Worker:
+    """Tasks in the queue only say "look at this": what is due, and how far it has come, is in the store."""
+
+    def __init__(self, file: JobFile, board: Board, url: sa.URL, *, concurrency: int, interval: int) -> None:
+        self._file, self._board, self._concurrency = file, board, concurrency
+        self._heartbeat = min(interval / 2, 10)
+        self._silence = max(5.0, 6 * self._heartbeat)
+        self._log = Log(__name__)
+        conninfo = url.set(drivername="postgresql").render_as_string(hide_password=False)
+        self._app = procrastinate.App(
+            connector=procrastinate.PsycopgConnector(conninfo=conninfo, min_size=1, max_size=4)
+        )
+        task = partial(self._app.task, queue=_QUEUE)
+        self._harvest_task = task(name="zbroker.harvest", pass_context=True)(self._harvest)
+        self._export_task = task(name="zbroker.export")(self._export)
+        # procrastinate's cron has no time zones, so it only ticks, and each tick reads our own schedule.
+        tick = task(name="zbroker.tick", queueing_lock="zbroker.tick", priority=1)(self._tick)
+        self._app.periodic(cron="* * * * *" if interval == 60 else f"* * * * * */{interval}")(tick)
+
+    def run(self) -> None:
+        """Work until SIGTERM or SIGINT, and then checkpoint."""
+        self._make_queue()
+        try:
+            asyncio.run(self._work())
+        except ProcrastinateException as error:
+            cause = str(error.__cause__ or error).partition("\n")[0]
+            raise StoreError(f"the job queue in {self._board.store.name} failed: {cause}") from error
+
+    def _make_queue(self) -> None:
+        with self._board.store.write() as connection:
+            if connection.scalar(sa.select(sa.func.to_regclass("procrastinate_jobs"))) is None:
+                connection.exec_driver_sql(SchemaManager.get_schema().replace("%", "%%"))
+
+    async def _work(self) -> None:
+        async with self._app.open_async():
+            await self._tick(0)
+            await self._app.run_worker_async(
+                queues=[_QUEUE],
+                concurrency=self._concurrency,
+                delete_jobs="always",
+                shutdown_graceful_timeout=0,
+                fetch_job_polling_interval=min(5, self._heartbeat),
+                update_heartbeat_interval=self._heartbeat,
+                stalled_worker_timeout=self._silence,
+            )
+
+    async def _tick(self, timestamp: int) -> None:
+        await self._rescue_stalled()
+        for job in self._file.jobs:
+            due = await asyncio.to_thread(self._board.due_targets, job)
+            for profile in job.profiles:
+                if profile.name in due:
+                    # One lock for a host and port keeps all the machines together polite.
+                    lock = f"{profile.endpoint.host}:{profile.endpoint.port}"
+                    deferrer = self._harvest_task.configure(lock=lock, queueing_lock=f"{job.name} {profile.name}")
+                    with suppress(AlreadyEnqueued):
+                        await deferrer.defer_async(job=job.name, target=profile.name)
+            if not due and await asyncio.to_thread(self._board.exports_are_due, job):
+                with suppress(AlreadyEnqueued):
+                    await self._export_task.configure(lock=job.name, queueing_lock=job.name).defer_async(job=job.name)
+        await asyncio.to_thread(keep_metrics, self._file, self._board)
+
+    async def _rescue_stalled(self) -> None:
+        """Put back the tasks of workers that have died."""
+        manager = self._app.job_manager
+        for stalled in await manager.get_stalled_jobs(queue=_QUEUE, seconds_since_heartbeat=self._silence):
+            self._log.warning("job.stalled", task=stalled.task_name, **stalled.task_kwargs)
+            # Another worker may rescue it first.
+            with suppress(ProcrastinateException):
+                try:
+                    await manager.retry_job(stalled)
+                except UniqueViolation:
+                    # Its twin is waiting already, and needs only the lock that this one holds.
+                    await manager.finish_job(stalled, Status.FAILED, delete_job=True)
+
+    def _harvest(self, context: procrastinate.JobContext, job: str, target: str) -> None:
+        for found in self._named(job):
+            for profile in found.profiles:
+                if profile.name == target:
+                    trio.run(self._harvest_until_aborted, found, profile, context.should_abort)
+
+    async def _harvest_until_aborted(self, job: Job, profile: Profile, should_abort: Callable[[], bool]) -> None:
+        async def watch() -> None:
+            while not should_abort():  # noqa: ASYNC110 (procrastinate offers a thread nothing to wait on)
+                await trio.sleep(_ABORT_POLL)
+            nursery.cancel_scope.cancel()
+
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(watch)
+            with suppress(StoreBusyError):
+                await harvest_target(self._file, self._board, job, profile)
+            nursery.cancel_scope.cancel()
+
+    def _export(self, job: str) -> None:
+        for found in self._named(job):
+            with suppress(StoreBusyError):
+                write_exports(self._file, self._board, found)
+
+    def _named(self, name: str) -> list[Job]:
+        found = [job for job in self._file.jobs if job.name == name]
+        if not found:
+            self._log.warning("job.unknown", job=name, advice="give every worker the same job file")
+        return found
