@@ -1,0 +1,105 @@
+"""What the categories of Explain (appendix REC.1) have in common."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Annotated, TypeAlias
+
+from zbroker.protocol import oids
+from zbroker.protocol.asn1 import (
+    Explicit,
+    Implicit,
+    Nulls,
+    Oid,
+    Presence,
+    Via,
+    choice,
+    sequence,
+)
+from zbroker.protocol.common import (
+    OtherInformation,
+    StringOrNumeric,
+)
+
+
+@sequence
+class Translation:
+    language: Annotated[str | None, Implicit(0)] = None
+    text: Annotated[str, Implicit(1)] = ""
+
+
+class HumanString(str):
+    """Text for people: the English one, or else the first. All that the target gave are in `translations`."""
+
+    translations: tuple[Translation, ...] = ()
+
+    @classmethod
+    def of(cls, translations: tuple[Translation, ...]) -> HumanString:
+        english_first = sorted(translations, key=lambda each: each.language not in ("eng", "en"))
+        text = cls(english_first[0].text if translations else "")
+        text.translations = translations
+        return text
+
+
+def _translations(text: str) -> tuple[Translation, ...]:
+    return (isinstance(text, HumanString) and text.translations) or (Translation(text=str(text)),)
+
+
+#: Any string may be sent; what arrives is a HumanString.
+Text: TypeAlias = Annotated[str, Via(tuple[Translation, ...], _translations, HumanString.of)]
+
+
+@sequence
+class CommonInfo:
+    date_added: Annotated[datetime | None, Implicit(0)] = None
+    date_changed: Annotated[datetime | None, Implicit(1)] = None
+    expiry: Annotated[datetime | None, Implicit(2)] = None
+    language: Annotated[str | None, Implicit(3)] = None
+    other_info: OtherInformation = ()
+
+
+@sequence
+class ExplainRecord:
+    """A record of any category."""
+
+    common_info: Annotated[CommonInfo | None, Implicit(0)] = None
+
+
+@sequence
+class ContactInfo:
+    name: Annotated[str | None, Implicit(0)] = None
+    description: Annotated[Text | None, Implicit(1)] = None
+    address: Annotated[Text | None, Implicit(2)] = None
+    email: Annotated[str | None, Implicit(3)] = None
+    phone: Annotated[str | None, Implicit(4)] = None
+
+
+@choice
+class IconType:
+    iana: Annotated[str | None, Implicit(1)] = None
+    z3950: Annotated[str | None, Implicit(2)] = None
+    other: Annotated[str | None, Implicit(3)] = None
+
+
+@sequence
+class Icon:
+    body_type: Annotated[IconType, Explicit(1)]
+    content: Annotated[bytes, Implicit(2)] = b""
+
+
+class AnyValue(Nulls):
+    ANY_OR_NONE = 3
+
+
+@sequence
+class AttributeOccurrence:
+    attribute_set: Annotated[Oid | None, Implicit(0)] = None
+    type: Annotated[int, Implicit(1)]
+    must_be_supplied: Annotated[Presence, Implicit(2)] = False
+    values: AnyValue | Annotated[tuple[StringOrNumeric, ...], Implicit(4)] = AnyValue.ANY_OR_NONE
+
+
+@sequence
+class AttributeCombinations:
+    default_attribute_set: Annotated[Oid, Implicit(0)] = oids.BIB_1
+    legal_combinations: Annotated[tuple[tuple[AttributeOccurrence, ...], ...], Implicit(1)] = ()
