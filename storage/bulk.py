@@ -16,6 +16,8 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
+from zbroker.storage.tables.base import storable
+
 T = TypeVar("T")
 Rows = Sequence[Sequence[Any]]
 Select: TypeAlias = "sa.Select[*tuple[Any, ...]]"
@@ -31,7 +33,10 @@ def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
 
 def among(column: sa.ColumnElement[Any], values: Iterable[int] | Iterable[str]) -> sa.ColumnElement[bool]:
     """`column IN values`, with any number of values in one parameter."""
-    return _Among(column, sa.bindparam(None, list(values), type_=_List()))
+    listed: list[Any] = list(values)
+    if listed and isinstance(listed[0], str):
+        listed = list(map(storable, listed))
+    return _Among(column, sa.bindparam(None, listed, type_=_List()))
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: Rows, columns: Sequence[str] | None = None) -> None:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from zbroker.errors import UsageError
 
 _SCHEME = re.compile(r"([a-z][a-z0-9]+)(\+\w+)?://", re.IGNORECASE)
+_CONNECTION_DETAILS = re.compile(r"://|^postgres(ql)?:|\b(password|dbname)\s*=")
 
 
 def parse_location(location: str | os.PathLike[str]) -> Path | sa.URL:
@@ -35,7 +36,8 @@ def parse_location(location: str | os.PathLike[str]) -> Path | sa.URL:
 
 
 def _path(text: str) -> Path:
-    if text in ("", ":memory:"):
+    # A mistyped URL, or libpq's "host=... password=...", must not become the name of a file.
+    if text in ("", ":memory:") or _CONNECTION_DETAILS.search(text):
         raise UsageError("a store needs the name of a file, or a postgresql:// URL")
     return Path(text).expanduser()
 

@@ -49,6 +49,9 @@ class SQLite:
             raise StoreError(f"there is no store at {path}; name one with --store, or make one with import or harvest")
         if not path.parent.is_dir():
             raise StoreError(f"cannot create the store {path}: there is no folder {path.parent}")
+        # SQLite would take a file of one byte for an empty database, and overwrite it.
+        if path.exists() and (not path.is_file() or path.stat().st_size == 1):
+            raise StoreError(f"cannot use the store {path}: {_ADVICE[sqlite3.SQLITE_NOTADB]}")
         self._path = path.resolve()
         if self._is_frozen():
             self.reader = sa.create_engine("sqlite://", creator=self._connect_reader, poolclass=sa.NullPool)
@@ -103,13 +106,16 @@ class SQLite:
         """Whether the file must be read without the side files of WAL, which we could not make or remove."""
         if not self._path.exists() or Path(f"{self._path}-wal").exists():
             return False
-        return not os.access(self._path.parent, os.W_OK) or not self._path.stat().st_mode & 0o222
+        return not os.access(self._path.parent, os.W_OK) or self._is_protected()
+
+    def _is_protected(self) -> bool:
+        return not self._path.stat().st_mode & 0o222
 
     def _connect_reader(self) -> sqlite3.Connection:
         return self._connect("?immutable=1" if self._is_frozen() else "", _READER_PATIENCE, "query_only = ON")
 
     def _connect_writer(self) -> sqlite3.Connection:
-        if self._path.exists() and not os.access(self._path, os.W_OK):
+        if self._path.exists() and (self._is_protected() or not os.access(self._path, os.W_OK)):
             raise StoreError(f"cannot use the store {self._path}: {_ADVICE[sqlite3.SQLITE_READONLY]}")
         connection = self._connect("", _READER_PATIENCE, *_WRITER_PRAGMAS)
         connection.execute(f"PRAGMA busy_timeout = {_TURN * 1000:.0f}")

@@ -91,6 +91,7 @@ class Catalogue:
         return f"<Catalogue {self._store.name}>"
 
     def close(self) -> None:
+        self._ingest.close()
         self._store.close()
 
     def add(

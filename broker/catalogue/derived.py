@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 import struct
+from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple
 
 from zbroker.matching.clustering import signature
 from zbroker.matching.matcher import Matcher
-from zbroker.records.description import Description
+from zbroker.records.description import Description, describe
 from zbroker.records.folding import fold
+from zbroker.records.raw import RawRecord
 
 #: Raise this when a record would be described or indexed differently: stores then rebuild at their next write.
 VERSION = 1
@@ -23,17 +25,26 @@ _NOT_IN_A_CODE = re.compile("[^0-9a-z]")
 
 
 class Derived(NamedTuple):
-    description: Description
+    """The first four fields end a row of `members`."""
+
     fingerprint: int | None
-    keys: tuple[int, ...]
+    packed_keys: bytes
+    year: int | None
     modified: int | None
     #: A row of `entries`, less the record's key.
     entry: tuple[int | str, ...]
+    #: "unreadable", "undecodable" or "repaired", and the reason.
+    fault: tuple[str, str] | None
 
 
-def derive(description: Description, matcher: Matcher) -> Derived:
+def derivation(matcher: Matcher) -> str:
+    """Differs whenever `derive` would, for one kind of matcher."""
+    return f"{VERSION}/{getattr(matcher, 'version', '')}"
+
+
+def derive(raw: RawRecord, matcher: Matcher) -> Derived:
+    description = describe(raw)
     signed = signature(description, matcher)
-    stamp = description.modified
     entry: tuple[int | str, ...] = (
         description.fullness,
         description.sort_title[:_SORT_LENGTH],
@@ -42,11 +53,12 @@ def derive(description: Description, matcher: Matcher) -> Derived:
         _codes(description),
     )
     return Derived(
-        description,
         signed.digest if signed else None,
-        tuple({_hash(key) for key in signed.keys}) if signed else (),
-        _number(stamp.year, stamp.month, stamp.day, stamp.hour, stamp.minute, stamp.second) if stamp else None,
+        b"".join([_hash(key) for key in signed.keys]) if signed else b"",
+        description.year,
+        _digits(description.modified) if description.modified else None,
         entry,
+        _fault(description),
     )
 
 
@@ -55,20 +67,26 @@ def code(field: str, value: str) -> str:
     return f"{field}_{_NOT_IN_A_CODE.sub('', value.lower())}"
 
 
-def pack_keys(keys: tuple[int, ...]) -> bytes:
-    return struct.pack(f"<{len(keys)}q", *keys)
-
-
 def unpack_keys(packed: bytes) -> tuple[int, ...]:
     return struct.unpack(f"<{len(packed) // 8}q", packed)
 
 
-def _hash(key: str) -> int:
-    return int.from_bytes(blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest(), signed=True)
+def _hash(key: str) -> bytes:
+    return blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
 
 
-def _number(year: int, month: int, day: int, hour: int, minute: int, second: int) -> int:
-    return year * 10**10 + month * 10**8 + day * 10**6 + hour * 10**4 + minute * 100 + second
+def _digits(at: datetime) -> int:
+    return at.year * 10**10 + at.month * 10**8 + at.day * 10**6 + at.hour * 10**4 + at.minute * 100 + at.second
+
+
+def _fault(description: Description) -> tuple[str, str] | None:
+    if description.kind == "unreadable":
+        kind = "unreadable"
+    elif description.undecodable or description.problems:
+        kind = "undecodable" if description.undecodable else "repaired"
+    else:
+        return None
+    return kind, "; ".join(description.problems)
 
 
 def _codes(description: Description) -> str:

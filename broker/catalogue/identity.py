@@ -1,16 +1,40 @@
 """What a record is called within its source, and whether its bytes have changed."""
 
+from __future__ import annotations
+
 import hashlib
 import re
+from typing import TYPE_CHECKING
 
+from zbroker.errors import RecordError, UsageError
+from zbroker.limits import RECORD_BYTES
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import local_id
+
+if TYPE_CHECKING:
+    import pymarc
 
 #: Ids are indexed, and PostgreSQL cannot index long values. No real 001 comes near this.
 _LONGEST_ID = 200
 _UNPRINTABLE = re.compile("[\x00-\x1f\ud800-\udfff]")
 #: hashlib lets go of the GIL for anything longer, and would wait behind any busy thread to get it back.
 _PIECE = 2047
+
+
+def as_raw(record: RawRecord | bytes | pymarc.Record) -> RawRecord:
+    """A record in any of the forms that callers hand us."""
+    if isinstance(record, bytes):
+        record = RawRecord(record)
+    elif not isinstance(record, RawRecord):
+        if not hasattr(record, "as_marc"):
+            kind = type(record).__name__
+            raise UsageError(
+                f"expected bytes, RawRecords or pymarc Records, not {kind}; Catalogue.import_files reads files"
+            )
+        record = RawRecord(record.as_marc(), "marc21")
+    if len(record.data) > RECORD_BYTES:
+        raise RecordError(f"a record has {len(record.data):,} bytes, and the limit is {RECORD_BYTES:,}")
+    return record
 
 
 def record_id(raw: RawRecord) -> str:

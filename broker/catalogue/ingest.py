@@ -19,7 +19,6 @@ from zbroker.catalogue.identity import digest, record_id
 from zbroker.catalogue.sources import Arrival
 from zbroker.catalogue.upkeep import Fresh, Upkeep
 from zbroker.matching.matcher import DefaultMatcher, Matcher
-from zbroker.records.description import describe
 from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
@@ -37,13 +36,13 @@ class Incoming(NamedTuple):
     raw: RawRecord
     local_id: str
     digest: int
-    #: None if the store seemed to have the record already.
-    derived: Derived | None = None
 
 
 class Batch(NamedTuple):
     arrival: Arrival
     records: list[Incoming]
+    #: By digest, for the records that the store did not seem to have.
+    derived: dict[int, Derived]
 
 
 class Stored(NamedTuple):
@@ -82,10 +81,13 @@ class Ingest:
         incoming = [Incoming(raw, record_id(raw), digest(raw.data)) for raw in raws]
         with self._store.read() as connection:
             known = {row.digest: row for row in _known(connection, arrival, incoming)}
-        for position, record in enumerate(incoming):
-            if record.digest not in known or not known[record.digest].is_current(record):
-                incoming[position] = Incoming(*record[:3], self._derive(record))
-        return Batch(arrival, incoming)
+        wanted = {
+            each.digest: each.raw
+            for each in reversed(incoming)
+            if not (each.digest in known and known[each.digest].is_current(each))
+        }
+        derived = dict(zip(wanted, self.upkeep.deriver.derive_all(list(wanted.values())), strict=True))
+        return Batch(arrival, incoming, derived)
 
     def apply(self, connection: sa.Connection, batch: Batch) -> list[Stored]:
         """Store a batch and cluster it, in the caller's write transaction. The outcomes are in the batch's order."""
@@ -106,7 +108,7 @@ class Ingest:
             write(connection, records, rows)
             write(connection, contents, [(key, each.raw.data) for key, each in placed.items()])
         fresh = [
-            Fresh(key, source_id, each.derived or self._derive(each), places.last_clusters.get(key))
+            Fresh(key, source_id, each.raw, self._derived(each, batch), places.last_clusters.get(key))
             for key, each in sorted((places.replaced | places.added).items())
         ]
         if fresh:
@@ -128,8 +130,13 @@ class Ingest:
                 deleted += len(live)
         return deleted
 
-    def _derive(self, record: Incoming) -> Derived:
-        return derive(describe(record.raw), self.upkeep.matcher)
+    def close(self) -> None:
+        """End the worker processes now, sooner than when this object is collected."""
+        self.upkeep.deriver.close()
+
+    def _derived(self, record: Incoming, batch: Batch) -> Derived:
+        """The store may have lost a record since `prepare` found it there."""
+        return batch.derived.get(record.digest) or derive(record.raw, self.upkeep.matcher)
 
 
 class _Places:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import sqlalchemy as sa
 
@@ -17,7 +17,7 @@ from zbroker.storage.tables.records import contents, records
 Pair = tuple[int, int]
 
 #: Descriptions kept in memory, at some 10 KB each.
-CACHE_SIZE = 6000
+CACHE_SIZE = 4000
 _PAIRS_AT_ONCE = 1000
 
 
@@ -28,40 +28,32 @@ class Judge:
         self.matcher = matcher
         self._recent: OrderedDict[int, Description] = OrderedDict()
 
-    def remember(self, descriptions: Iterable[Description]) -> None:
-        for description in descriptions:
-            self._recent.setdefault(description.digest, description)
-            self._recent.move_to_end(description.digest)
-
-    def trim(self) -> None:
-        """Drop the descriptions that have gone longest unused."""
-        while len(self._recent) > CACHE_SIZE:
-            self._recent.popitem(last=False)
-
     def verdicts(
-        self, connection: sa.Connection, pairs: Iterable[Pair], unstored: dict[int, Description] | None = None
+        self, connection: sa.Connection, pairs: Iterable[Pair], unstored: Mapping[int, RawRecord] | None = None
     ) -> Iterator[tuple[Pair, Verdict]]:
-        """Judge pairs of fingerprints. `unstored` has the descriptions that the store cannot give yet."""
+        """Judge pairs of fingerprints. `unstored` has a record for each that the store cannot give yet."""
+        recent = self._recent
         for some in bulk.batches(pairs, _PAIRS_AT_ONCE):
-            known = self._descriptions(connection, {each for pair in some for each in pair}, unstored or {})
+            self._recall(connection, {each for pair in some for each in pair}, unstored or {})
             for one, other in some:
-                yield (one, other), self.matcher.judge(known[one], known[other])
+                yield (one, other), self.matcher.judge(recent[one], recent[other])
 
-    def _descriptions(
-        self, connection: sa.Connection, fingerprints: Collection[int], unstored: dict[int, Description]
-    ) -> dict[int, Description]:
-        found = {each: known for each in fingerprints if (known := unstored.get(each) or self._recent.get(each))}
-        if missing := [each for each in fingerprints if each not in found]:
-            found |= _load(connection, missing)
-        self.remember(found.values())
-        self.trim()
-        return found
+    def _recall(self, connection: sa.Connection, fingerprints: set[int], unstored: Mapping[int, RawRecord]) -> None:
+        recent = self._recent
+        missing = {each: unstored.get(each) for each in fingerprints if each not in recent}
+        if stored := [each for each, raw in missing.items() if raw is None]:
+            missing |= _load(connection, stored)
+        recent.update((each, describe(raw)) for each, raw in missing.items() if raw)
+        for each in fingerprints:
+            recent.move_to_end(each)
+        while len(recent) > max(CACHE_SIZE, len(fingerprints)):
+            recent.popitem(last=False)
 
 
-def _load(connection: sa.Connection, fingerprints: list[int]) -> dict[int, Description]:
+def _load(connection: sa.Connection, fingerprints: list[int]) -> dict[int, RawRecord]:
     firsts = sa.select(members.c.fingerprint, sa.func.min(members.c.record_id).label("id"))
     first = firsts.where(bulk.among(members.c.fingerprint, fingerprints)).group_by(members.c.fingerprint).subquery()
     query = sa.select(first.c.fingerprint, contents.c.data, records.c.syntax, records.c.encoding).where(
         records.c.id == first.c.id, contents.c.record_id == first.c.id
     )
-    return {fingerprint: describe(RawRecord(*raw)) for fingerprint, *raw in bulk.fetch(connection, query)}
+    return {fingerprint: RawRecord(*raw) for fingerprint, *raw in bulk.fetch(connection, query)}

@@ -11,10 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, BinaryIO
 
+from zbroker.catalogue.identity import as_raw
 from zbroker.catalogue.ingest import Batch, Ingest
 from zbroker.catalogue.sources import Arrival, check_source_name, open_arrival
-from zbroker.errors import RecordError, UsageError
-from zbroker.limits import MIB, RECORD_BYTES
+from zbroker.errors import RecordError
+from zbroker.limits import MIB
 from zbroker.profiles.encodings import encoding_name
 from zbroker.records.files import read_file
 from zbroker.records.raw import RawRecord
@@ -106,7 +107,7 @@ class Loader:
         with ThreadPoolExecutor(1, "zbroker-writer") as pool:
             writing = pool.submit(self._write_all)
             try:
-                for some in _batches(map(_as_raw, records)):
+                for some in _batches(map(as_raw, records)):
                     if self._failed:
                         break
                     if arrival is None:
@@ -148,31 +149,14 @@ class Loader:
         self._counts.update(outcomes)
         for record, outcome in zip(batch.records, outcomes, strict=True):
             self._position += 1
-            if record.derived is None or outcome not in ("new", "changed"):
-                continue
-            found = record.derived.description
-            if found.problems or found.undecodable or found.kind == "unreadable":
-                kind = (
-                    "unreadable" if found.kind == "unreadable" else "undecodable" if found.undecodable else "repaired"
-                )
+            derived = batch.derived.get(record.digest)
+            if derived and derived.fault and outcome in ("new", "changed"):
+                kind, reason = derived.fault
                 self._counts[kind] += 1
                 if self._counts[kind] <= _EXAMPLES:
-                    self._problems.append(Problem(self._position, record.local_id, kind, "; ".join(found.problems)))
+                    self._problems.append(Problem(self._position, record.local_id, kind, reason))
         if self._progress:
             self._progress(self._position)
-
-
-def _as_raw(record: RawRecord | bytes | pymarc.Record) -> RawRecord:
-    if isinstance(record, bytes):
-        record = RawRecord(record)
-    elif not isinstance(record, RawRecord):
-        if not hasattr(record, "as_marc"):
-            kind = type(record).__name__
-            raise UsageError(f"expected bytes, RawRecords or pymarc Records, not {kind}; import_files reads files")
-        record = RawRecord(record.as_marc(), "marc21")
-    if len(record.data) > RECORD_BYTES:
-        raise RecordError(f"a record has {len(record.data):,} bytes, and the limit is {RECORD_BYTES:,}")
-    return record
 
 
 def _batches(raws: Iterable[RawRecord]) -> Iterator[list[RawRecord]]:

@@ -16,7 +16,7 @@ from zbroker.catalogue import blocks
 from zbroker.catalogue.derived import unpack_keys
 from zbroker.catalogue.judge import Judge, Pair
 from zbroker.matching.clustering import CROWD, partition
-from zbroker.records.description import Description
+from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
 from zbroker.storage.tables.clusters import decisions, members
@@ -40,7 +40,7 @@ def memberships(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) 
 
 
 class Neighbourhood:
-    def __init__(self, connection: sa.Connection, judge: Judge, unstored: dict[int, Description]) -> None:
+    def __init__(self, connection: sa.Connection, judge: Judge, unstored: Mapping[int, RawRecord]) -> None:
         self._connection, self._judge, self._unstored = connection, judge, unstored
         self.rows: dict[int, Membership] = {}
         self._matches: dict[Pair, int] = {}

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from zbroker.catalogue import blocks, derived
-from zbroker.catalogue.derived import Derived, derive, pack_keys, unpack_keys
+from zbroker.catalogue import blocks
+from zbroker.catalogue.derived import Derived, derivation, unpack_keys
+from zbroker.catalogue.deriving import Deriver
 from zbroker.catalogue.judge import Judge
 from zbroker.catalogue.neighbourhood import Membership, Neighbourhood, memberships
 from zbroker.catalogue.revisions import last_revision
@@ -19,7 +20,6 @@ from zbroker.catalogue.succession import succession
 from zbroker.errors import StoreError
 from zbroker.log import Log
 from zbroker.matching.matcher import Matcher
-from zbroker.records.description import describe
 from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
@@ -37,15 +37,13 @@ class Fresh(NamedTuple):
 
     key: int
     source_id: int
+    raw: RawRecord
     derived: Derived
     #: The cluster that it was deleted from.
     last_cluster_id: int | None = None
 
     def membership(self, cluster_id: int) -> Membership:
-        description, fingerprint, keys, modified, _ = self.derived
-        return Membership(
-            self.key, cluster_id, self.source_id, fingerprint, pack_keys(keys), description.year, modified
-        )
+        return Membership(self.key, cluster_id, self.source_id, *self.derived[:4])
 
 
 class Upkeep:
@@ -53,9 +51,10 @@ class Upkeep:
 
     def __init__(self, matcher: Matcher) -> None:
         self.matcher = matcher
+        self.deriver = Deriver(matcher)
         self._judge = Judge(matcher)
         self._name = type(matcher).__qualname__
-        self._version = f"{derived.VERSION}/{getattr(matcher, 'version', '')}"
+        self._version = derivation(matcher)
 
     def check_matcher(self, connection: sa.Connection) -> bool:
         """Refuse a store whose keys another matcher made. Returns whether they are up to date."""
@@ -79,20 +78,19 @@ class Upkeep:
         rows = [record.membership(homes.get(record.key, 0)) for record in fresh]
         bulk.insert(connection, entries, [(record.key, *record.derived.entry) for record in fresh])
 
-        arriving = {each.fingerprint: each for _, _, each, _ in fresh if each.fingerprint is not None}
+        arriving = {each.derived.fingerprint: each for each in fresh if each.derived.fingerprint is not None}
         leaving = {row.fingerprint: unpack_keys(row.match_keys) for row in former if row.fingerprint is not None}
         twins = memberships(connection, among(members.c.fingerprint, arriving.keys() | leaving.keys()))
         staying = {row.fingerprint for row in twins}
         vanished = {each: leaving[each] for each in leaving.keys() - staying - arriving.keys()}
         disturbed = blocks.remove_keys(connection, vanished)
-        blocks.add_keys(connection, {each: arriving[each].keys for each in arriving.keys() - staying - leaving.keys()})
+        appeared = arriving.keys() - staying - leaving.keys()
+        blocks.add_keys(connection, {each: unpack_keys(arriving[each].derived.packed_keys) for each in appeared})
 
-        unstored = {fingerprint: each.description for fingerprint, each in arriving.items()}
+        unstored = {fingerprint: each.raw for fingerprint, each in arriving.items()}
         near = Neighbourhood(connection, self._judge, unstored)
         near.spread([*rows, *twins], disturbed, outgoing, homes.values())
         _settle(connection, near, {record.key: record for record in fresh}, former)
-        self._judge.remember(unstored.values())
-        self._judge.trim()
 
     def reform(self, connection: sa.Connection, keys: Iterable[int]) -> Collection[int]:
         """Form the clusters around these records again. Returns the keys of all the records looked at."""
@@ -119,19 +117,17 @@ class Upkeep:
     def _rederive(self, connection: sa.Connection, keys: list[int]) -> None:
         query = sa.select(
             records.c.id,
-            records.c.source_id,
             members.c.cluster_id,
+            records.c.source_id,
             contents.c.data,
             records.c.syntax,
             records.c.encoding,
         ).where(among(records.c.id, keys), contents.c.record_id == records.c.id, members.c.record_id == records.c.id)
-        fresh = [
-            (Fresh(key, source_id, derive(describe(RawRecord(*raw)), self.matcher)), home)
-            for key, source_id, home, *raw in sorted(map(tuple, bulk.fetch(connection, query)))
-        ]
-        bulk.upsert(connection, members, [record.membership(home) for record, home in fresh])
-        bulk.insert(connection, entries, [(record.key, *record.derived.entry) for record, _ in fresh])
-        held = {(key, record.derived.fingerprint) for record, _ in fresh for key in record.derived.keys}
+        rows = sorted(map(tuple, bulk.fetch(connection, query)))
+        made = list(zip(rows, self.deriver.derive_all([RawRecord(*row[3:]) for row in rows]), strict=True))
+        bulk.upsert(connection, members, [(*row[:3], *each[:4]) for row, each in made])
+        bulk.insert(connection, entries, [(row[0], *each.entry) for row, each in made])
+        held = {(key, each.fingerprint) for _, each in made for key in unpack_keys(each.packed_keys)}
         bulk.upsert(connection, match_keys, sorted(held))
 
 

@@ -22,7 +22,8 @@ def test_the_feed_gives_new_changed_merged_and_deleted_clusters(catalogue):
     assert told(catalogue.changes(changes.token)) == []
     assert [change.id for change in catalogue.changes()] == [1, 4, 5]
 
-    assert catalogue.export(stream := io.BytesIO(), changes_since=token).token == changes.token
+    stream = io.BytesIO()
+    assert catalogue.export(stream, changes_since=token).token == changes.token
     marc = [(record["001"].data, record.leader[5]) for record in pymarc.MARCReader(stream.getvalue())]
     assert marc == [("1", "n"), ("2", "d"), ("3", "d"), ("5", "n")]
 

@@ -64,7 +64,7 @@ def test_unchanged_records_are_not_described_unless_they_change_before_the_write
         with store.write() as connection:
             arrival = open_arrival(connection, "s", kind="harvest")
         with monkeypatch.context() as patch:
-            patch.delattr(ingest, "describe")
+            patch.delattr("zbroker.catalogue.derived.describe")
             batch = taker.prepare(arrival, [zbroker.RawRecord(titled("a", "amber"))])
         catalogue.delete("s", ["a"])
         with store.write() as connection:

@@ -29,7 +29,7 @@ def test_a_copy_has_every_row_and_carries_on_where_the_original_stopped(store_lo
 
     with zbroker.Catalogue(store_location) as catalogue:
         assert catalogue.search("geology").total == 3
-        catalogue.add([books[0], books[5]], source="south")
-        assert [(change.kind, change.id) for change in catalogue.changes(token)] == [("changed", 1), ("new", 6)]
+        catalogue.add([books[2], books[5]], source="south")
+        assert [(change.kind, change.id) for change in catalogue.changes(token)] == [("changed", 3), ("new", 6)]
     with pytest.raises(zbroker.StoreError, match="already holds data"):
         zbroker.copy_store(original, store_location)

@@ -1,0 +1,41 @@
+import subprocess
+from contextlib import closing
+
+import pytest
+
+import zbroker
+from support.marc import shelf
+from zbroker.catalogue import deriving
+from zbroker.catalogue.derived import derive
+from zbroker.matching.matcher import DefaultMatcher
+
+RAWS = [zbroker.RawRecord(data) for data in (*shelf(8), b"junk")]
+
+
+@pytest.fixture
+def workers(monkeypatch):
+    """The processes that get started, however few the records and the cores."""
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(deriving, "WORTH_WORKERS", 1)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
+    return started
+
+
+def test_workers_give_what_this_process_would_and_their_loss_costs_nothing(workers):
+    expected = [derive(raw, DefaultMatcher()) for raw in RAWS]
+    with closing(deriving.Deriver(DefaultMatcher())) as deriver:
+        assert deriver.derive_all(RAWS) == expected
+        assert deriver.derive_all(RAWS[:1]) == expected[:1]
+        assert [worker.poll() for worker in workers] == [None, None]
+        workers[1].kill()
+        assert deriver.derive_all(RAWS) == expected
+
+
+def test_a_builders_own_matcher_runs_in_this_process(workers):
+    class Own(DefaultMatcher):
+        def keys(self, description):
+            return []
+
+    assert {each.packed_keys for each in deriving.Deriver(Own()).derive_all(RAWS)} == {b""}
+    assert workers == []
