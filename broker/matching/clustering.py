@@ -6,9 +6,9 @@ connected components that a change touches.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from zbroker.matching.matcher import Matcher
@@ -89,17 +89,17 @@ def partition(
 
     def clash(one: int, other: int) -> bool:
         pair = (one, other) if one < other else (other, one)
-        return one != other and pair not in scores and conflict(*pair)
+        return pair not in scores and conflict(*pair)
 
     for one, other in splits:
         groups.of(one).shun(groups.of(other))
     for one, other in merges:
         groups.of(one).join(groups.of(other), lambda *_: False)
-    for twins in groups.holding.values():
-        for first, second in combinations(twins, 2):
+    for digest in sorted(digest for digest, twins in groups.holding.items() if len(twins) > 1):
+        for first, second in combinations(groups.holding[digest], 2):
             first.join(second, clash)
     for low, high in sorted(scores, key=lambda pair: (-scores[pair], pair)):
-        for first, second in groups.pairs(low, high):
+        for first, second in product(groups.holding[low], groups.holding[high]):
             first.join(second, clash)
 
     clusters: defaultdict[_Group, list[K]] = defaultdict(list)
@@ -117,7 +117,7 @@ def _present(decisions: Iterable[tuple[K, K]], records: Mapping[K, object]) -> l
 class _Group:
     """A node of a union-find forest. A root knows its tree's digests, and the groups that it must never join."""
 
-    digests: list[int]
+    digests: set[int]
     parent: "_Group | None" = None
     shunned: "set[_Group]" = field(default_factory=set)
 
@@ -135,13 +135,14 @@ class _Group:
         large, small = self.root(), other.root()
         if large is small or small in large.shunned:
             return
-        if any(clash(one, another) for one in large.digests for another in small.digests):
+        # A digest that both hold brings no new conflict: a manual merge has already accepted it.
+        if any(clash(*pair) for pair in product(large.digests - small.digests, small.digests - large.digests)):
             large.shun(small)
             return
         if len(large.digests) < len(small.digests):
             large, small = small, large
         small.parent = large
-        large.digests += small.digests
+        large.digests |= small.digests
         for group in list(small.shunned):
             large.shun(group.root())
 
@@ -154,18 +155,15 @@ class _Groups(Generic[K]):
         self._homes: dict[K, _Group] = {}
         for record, digest in digests.items():
             if digest is None:
-                self._homes[record] = _Group([])
+                self._homes[record] = _Group(set())
             elif record not in decided:
                 if digest not in self.holding:
-                    self.holding[digest].append(_Group([digest]))
+                    self.holding[digest].append(_Group({digest}))
                 self._homes[record] = self.holding[digest][0]
         for record in sorted(decided):
             if (digest := digests[record]) is not None:
-                self._homes[record] = _Group([digest])
+                self._homes[record] = _Group({digest})
                 self.holding[digest].append(self._homes[record])
 
     def of(self, record: K) -> _Group:
         return self._homes[record]
-
-    def pairs(self, one: int, other: int) -> Iterator[tuple[_Group, _Group]]:
-        return ((first, second) for first in self.holding[one] for second in self.holding[other])

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 from zbroker.matching import numbers
+from zbroker.matching.extents import FEW_PAGES, read_extent
 from zbroker.matching.names import surname
-from zbroker.matching.physical import FEW_PAGES, read_extent
 from zbroker.matching.titles import is_generic, title_proper
 from zbroker.matching.wording import skeleton, standard
 from zbroker.records.description import Description
@@ -43,22 +43,23 @@ def _word_keys(description: Description) -> list[str]:
     fields, year = description.fields, description.year or ""
     size = _size(description)
     person = _person(fields)
-    author = person or _ending((fields["110"] or fields["111"] or fields["710"]).partition("\x1e")[0])
+    author = person or _ending(fields.first("110", "111", "710"))
     found = [f"e{author}/{year}/{size}"] if author and size else []
     if not person and size and (preliminaries := description.view(read_extent).preliminaries):
         found.append(f"r{preliminaries}/{year}/{size}")
+    telling = size or "086" not in fields  # government leaflets and maps share their opening words by the hundred
     for field in fields.each("245", "880-245")[:2]:
         proper = standard(title_proper(field))
         start = whole = skeleton("".join(proper))
         if len(start) < _OPENING or not size:  # one cataloguer's subtitle is the end of another's title
             whole += skeleton("".join(standard(" ".join(subfields("bnp")(field)))))
-        if person:
+        if person and telling:
             found.append(f"a{start[:5]}/{person}")
         if size:
             found.append(f"p{whole[:_OPENING]}/{size}")
-        elif not person:
+        else:
             found.append(f"w{whole[:150]}/{year}/{author if is_generic(proper) else ''}")
-        if size or "086" not in fields:  # government leaflets and maps share their opening words by the hundred
+        if telling:
             qualifier = author if is_generic(proper[:3]) else ""
             found += [f"y{title[:_OPENING]}/{year}/{qualifier}" for title in (start, whole)]
     return found

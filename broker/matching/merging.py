@@ -8,10 +8,9 @@ from zbroker.records.description import Description, describe
 from zbroker.records.description_fields import lazy, subfields
 from zbroker.records.folding import fold
 from zbroker.records.identifiers import normal_isbn, normal_issn, normal_lccn, normal_oclc
+from zbroker.records.model import Field, first_text
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import Reading, as_marc21, read
-
-Field = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,11 @@ class Member:
     @lazy
     def description(self) -> Description:
         return describe(self.raw)
+
+    @lazy
+    def reading(self) -> Reading:
+        """Every field, in the record's own flavour."""
+        return read(self.raw)
 
 
 class MergeRule(Protocol):
@@ -128,7 +132,7 @@ def _unlinked(text: str) -> str:
 
 def _origin(member: Member, reading: Reading) -> Field:
     """The member's control number, qualified by its 003 or else by the name of its source."""
-    agency = next((text.strip() for tag, text in reading.fields if tag == "003"), "") or member.source
+    agency = first_text(reading.fields, "003").strip() or member.source
     return "035", "  \x1fa" + f"({agency}){member.id}".translate(_NOT_IN_A_SUBFIELD)
 
 

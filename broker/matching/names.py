@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, Signal, agrees, differs, objection, similar, slip
-from zbroker.matching.wording import absent, alike, standard, vocabulary
+from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, differs, objection, similar, slip
+from zbroker.matching.wording import absent, alike, disagree, mostly_within, standard, vocabulary
 from zbroker.records.description import NAMES, Description
 from zbroker.records.description_fields import lazy, subfields
 
@@ -18,7 +18,9 @@ _ROLES = vocabulary(
     " cello soprano alto tenor bass baritone mezzo organ flute guitar vocals orchestra orchester orchestre symphony"
     " philharmonic chorus choir chor quartet ensemble performed read narrated narrator cast starring pseud"
 )
+_PERFORMED = ("recording", "video")
 _FILLER = vocabulary("inc ltd co corp company corporation")
+_TRANSLATOR = re.compile(r"\b(?:transl|trl?\b|trad|übers)", re.IGNORECASE)
 _BIRTH = re.compile(r"\s*(?:b\. )?([0-9]{4})(?:-|\.?$)")
 
 
@@ -48,16 +50,20 @@ def _name(tag: str, field: str) -> Name:
 class Names:
     def __init__(self, description: Description) -> None:
         self._fields = fields = description.fields
-        self.performed = description.format in ("recording", "video")
+        self.format = description.format
         mains, added = (
             [name for tag in tags for field in fields.each(tag)[:30] if (name := _name(tag, field)).words]
             for tags in ((*NAMES[:3], "880-100", "880-110"), NAMES[3:])
         )
-        self.mains, self.added, self.all = mains, added, mains + added
+        self.mains, self.added, self.all = mains, list(dict.fromkeys(added)), mains + added
 
     def __str__(self) -> str:
-        names = (" ".join(name.forenames + name.words) for name in self.all)
-        return "; ".join([*names, *self._fields.parts("245", "c")])
+        names = (" ".join(subfields("abD")(field)).rstrip(",") for field in self._fields.each(*NAMES))
+        return " ; ".join([*names, *self._fields.parts("245", "c"), *self._fields.parts("511", "a")])
+
+    @lazy
+    def translated(self) -> bool:
+        return bool(_TRANSLATOR.search(f"{self._fields.text('245', 'c')} {self._fields.text('700', 'e4')}"))
 
     @lazy
     def statement(self) -> frozenset[str]:
@@ -74,12 +80,10 @@ class Names:
         """Whether the name is among this record's headings, or failing a namesake there, in its text."""
         if any(_same(name, own) for own in self.all):
             return True
-        if name.personal:
-            namesake = any(own.words == name.words for own in self.all)
-            return not namesake and len(absent(name.words, self.mentioned)) * 2 <= len(name.words) - (
-                len(name.words) == 1
-            )
-        return not absent(name.words[-3:], self.mentioned, abbreviated=True)
+        if not name.personal:
+            return not absent(name.words[-3:], self.mentioned, abbreviated=True)
+        namesake = any(own.words == name.words for own in self.all)
+        return not namesake and len(absent(name.words, self.mentioned)) * 2 <= len(name.words)
 
 
 def read_names(description: Description) -> Names:
@@ -92,9 +96,7 @@ def _same(one: Name, other: Name) -> bool:
     if one.personal != other.personal:
         return False
     if not one.personal:
-        return not (
-            absent(one.words, other.words, abbreviated=True) and absent(other.words, one.words, abbreviated=True)
-        )
+        return not disagree(one.words, other.words)
     if alike("".join(one.words), "".join(other.words)):
         if len(one.forenames) > 1 and one.forenames == other.forenames:
             return True
@@ -107,42 +109,22 @@ def _same(one: Name, other: Name) -> bool:
 
 
 def _same_forenames(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
-    return (
-        not (ones and others)
-        or "".join(ones) == "".join(others)
-        or any(
-            one.startswith(other) or other.startswith(one) or one[:3] == other[:3] or alike(one, other)
-            for one, other in [(ones[0], other) for other in others] + [(one, others[0]) for one in ones]
-        )
-    )
+    """Whether the first of either is among the other's, in full or as an initial."""
+    if not ones or not others or "".join(ones) == "".join(others):
+        return True
+    pairs = [(ones[0], other) for other in others] + [(one, others[0]) for one in ones]
+    return any(one.startswith(other[:3]) or other.startswith(one[:3]) or alike(one, other) for one, other in pairs)
 
 
 _SAME_AUTHOR = agrees(3, "the same main entry")
 
 
 def compare_names(one: Names, other: Names) -> Signal:
-    if one.mains and other.mains:
-        if any(_same(ours, theirs) for ours in one.mains for theirs in other.mains):
-            return _SAME_AUTHOR
-        if any(map(other.knows, one.mains)) or any(map(one.knows, other.mains)):
-            return similar(2, "one's main entry is named in the other")
-        if one.statement and one.statement == other.statement:
-            return similar(1, "different headings for the same statement of responsibility")
-        if one.mains[0].personal and other.mains[0].personal:
-            if 0 != one.mains[0].born == other.mains[0].born:
-                return slip(1, "different names, perhaps one a pseudonym")
-            if (
-                one.mains[0].words == other.mains[0].words
-                and one.mains[0].forenames[:1] == other.mains[0].forenames[:1]
-            ):
-                return slip(1, "one name with different dates")
-            return objection(4, "different authors")
-        if not one.mains[0].personal and not other.mains[0].personal:
-            kin = not set(one.mains[0].words).isdisjoint(other.mains[0].words)
-            return slip(2, "different bodies, perhaps one renamed") if kin else objection(4, "different bodies")
+    if one.mains and other.mains and (signal := _compare_main_entries(one, other)):
+        return signal
     if any(map(other.knows, one.all)) or any(map(one.knows, other.all)):
         return similar(3, "a name in common")
-    if one.statement and other.statement and _overlap(one.statement, other.statement):
+    if one.statement and other.statement and mostly_within(one.statement, other.statement, 0.6):
         return similar(2, "much the same statement of responsibility")
     if {name.personal for name in one.all} & {name.personal for name in other.all}:
         return slip(2, "no name in common")
@@ -151,34 +133,50 @@ def compare_names(one: Names, other: Names) -> Signal:
     return MISSING
 
 
-def _overlap(ones: frozenset[str], others: frozenset[str]) -> bool:
-    """Whether most of either is in the other."""
-    return ones == others or any(
-        len(absent(ours, theirs, abbreviated=True)) * 2 < len(ours) for ours, theirs in ((ones, others), (others, ones))
-    )
+def _compare_main_entries(one: Names, other: Names) -> Signal | None:
+    """None for a person against a body, which is a matter of cataloguing rules."""
+    if any(_same(ours, theirs) for ours in one.mains for theirs in other.mains):
+        return _SAME_AUTHOR
+    if any(map(other.knows, one.mains)) or any(map(one.knows, other.mains)):
+        return similar(2, "one's main entry is named in the other")
+    if one.statement and one.statement == other.statement:
+        return similar(1, "different headings for the same statement of responsibility")
+    ours, theirs = one.mains[0], other.mains[0]
+    if ours.personal != theirs.personal:
+        return None
+    if not ours.personal:
+        kin = not set(ours.words).isdisjoint(theirs.words)
+        return slip(2, "different bodies, perhaps one renamed") if kin else objection(4, "different bodies")
+    if ours.born and ours.born == theirs.born:
+        return slip(1, "different names with one year of birth, perhaps a pseudonym")
+    if (ours.words, ours.forenames[:1]) == (theirs.words, theirs.forenames[:1]):
+        return slip(1, "one name with different dates")
+    return objection(4, "different authors")
 
 
 def compare_contributors(one: Names, other: Names) -> Signal:
-    """Whether each names someone, besides the author, whom the other does not: another translator, another conductor."""
+    """Whether each names someone, besides the author, whom the other does not: another translator or conductor."""
     if one.added == other.added and one.statement == other.statement:
-        return agrees(0) if one.added or one.statement else MISSING
-    in_headings = _heads_strangers(one, other) and _heads_strangers(other, one)
-    in_statements = _states_strangers(one, other) and _states_strangers(other, one)
-    if one.performed and other.performed:
-        return objection(3, "different performers") if in_headings or in_statements else MISSING
-    if in_headings and in_statements:
-        return objection(2, "different editors, translators or other contributors")
-    if in_headings or in_statements:
-        return slip(2, "each names someone whom the other does not")
-    return MISSING
+        return NEUTRAL
+    in_headings = _has_strangers_in_headings(one, other) and _has_strangers_in_headings(other, one)
+    in_statements = _has_strangers_in_statement(one, other) and _has_strangers_in_statement(other, one)
+    if not in_headings and not in_statements:
+        return NEUTRAL
+    if one.format in _PERFORMED or other.format in _PERFORMED:
+        return objection(3, "different performers")
+    if (in_headings and in_statements) or (one.translated and other.translated):
+        return objection(2, "different translators, editors or other contributors")
+    return slip(2, "each names someone whom the other does not")
 
 
-def _heads_strangers(one: Names, other: Names) -> bool:
+def _has_strangers_in_headings(one: Names, other: Names) -> bool:
     """Whether half of the added entries are unknown to `other`. Bodies count only where they perform."""
-    added = [name for name in one.added if name.personal or one.performed]
+    added = [name for name in one.added if name.personal or one.format in _PERFORMED]
     return bool(added) and sum(not other.knows(name) for name in added) * 2 >= len(added)
 
 
-def _states_strangers(one: Names, other: Names) -> bool:
+def _has_strangers_in_statement(one: Names, other: Names) -> bool:
+    """On a recording, a conductor is enough. Elsewhere each cataloguer names a different few, so it takes most."""
     named = one.statement.difference(*(name.words + name.forenames for name in one.mains))
-    return bool(named) and len(absent(named, other.mentioned, abbreviated=True)) * 2 > len(named)
+    share = 0.3 if one.format == "recording" else 0.5
+    return len(absent(named, other.mentioned, abbreviated=True)) > share * len(named)

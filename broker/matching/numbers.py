@@ -1,19 +1,17 @@
 """Identifiers. One in common is evidence and never proof: sets share ISBNs, and numbers get reused."""
 
 import re
-from collections.abc import Callable
 
-from zbroker.matching.signals import MISSING, Signal, identifies, objection
-from zbroker.matching.wording import terms
-from zbroker.records.description import Description
+from zbroker.matching.signals import NEUTRAL, Signal, identifies, objection
+from zbroker.matching.wording import each_has_its_own, terms
+from zbroker.records.description import YEAR, Description
 from zbroker.records.description_fields import subfields
 
 _PUBLISHER_NUMBER = re.compile(r"[0-9](?:[ ./\-]?[0-9])*")
 _BARCODE = re.compile(r"[0-9]{12,14}")
 _DOI = re.compile(r"10\.[0-9]{4,9}/\S+")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
-_QUOTED = re.compile(r'\x1fa"([^"\x1e]{1,60})"')
-_DATED = re.compile(r"\b(?:1[5-9]|20)[0-9]{2}\b")
+_PIECES = re.compile(r"[^\W\d_]+|\d+").findall
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -24,8 +22,6 @@ def publisher_numbers(description: Description) -> frozenset[str]:
 
 
 def compare_publisher_numbers(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    if not ones or not others:
-        return MISSING
     # A label's number is also found with a distributor's prefix or a check digit.
     if any(a == b or (min(len(a), len(b)) >= 5 and (a in b or b in a)) for a in ones for b in others):
         return identifies(4, "a number in common")
@@ -51,17 +47,16 @@ def dois(description: Description) -> list[str]:
 def document_numbers(description: Description) -> list[str]:
     """Government classification numbers. A stem, which ends at its colon, covers a whole series."""
     numbers = (text.strip() for text in description.fields.parts("086", "a"))
-    return [" ".join(terms(number)) for number in numbers if not number.endswith(":")]
+    return [" ".join(_PIECES(number.lower())) for number in numbers if not number.endswith(":")]
 
 
 def report_numbers(description: Description) -> list[str]:
-    return ["".join(terms(text)) for text in subfields("a")(description.fields.joined("027", "088"))]
+    return ["".join(_PIECES(text.lower())) for text in subfields("a")(description.fields.joined("027", "088"))]
 
 
 def quoted_numbers(description: Description) -> frozenset[str]:
     """Dates and serial numbers that the cataloguer quoted from the item: "March 2020", "Serial no. 116-5"."""
-    fields = description.fields
-    quotations = map(terms, _QUOTED.findall(fields["500"]) + _DATED.findall(fields.text("245", "c")))
+    quotations = map(terms, description.quotations + YEAR.findall(description.fields.text("245", "c")))
     numbered = (quotation for quotation in quotations if any(map(str.isdigit, quotation)))
     return frozenset(
         word if word.isdigit() else word[:3]
@@ -71,10 +66,5 @@ def quoted_numbers(description: Description) -> frozenset[str]:
     )
 
 
-def by_overlap(shared: Signal, disjoint: Signal) -> Callable[[frozenset[str], frozenset[str]], Signal]:
-    def compare(ones: frozenset[str], others: frozenset[str]) -> Signal:
-        if not ones or not others:
-            return MISSING
-        return disjoint if ones.isdisjoint(others) else shared
-
-    return compare
+def compare_quoted_numbers(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return objection(3, "different dates or numbers on the item") if each_has_its_own(ones, others) else NEUTRAL

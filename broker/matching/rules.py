@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from zbroker.matching import names, numbers, physical, publication, special, titles
-from zbroker.matching.signals import MISSING, Signal, agrees, differs, identifies, objection
-from zbroker.matching.wording import each_has_its_own
+from zbroker.matching import carriers, dates, editions, extents, imprints, maps, music, names, numbers, parts, titles
+from zbroker.matching.signals import Signal, agrees, differs, identifies, objection
 from zbroker.records.description import Description
 
 
@@ -27,12 +26,15 @@ class Stage:
         return [rule.read(description) for rule in self.rules]
 
 
-def _number(field: str, read: Callable[[Description], Iterable[str]], shared: Signal, disjoint: Signal) -> Rule:
-    return Rule(field, lambda description: frozenset(read(description)), numbers.by_overlap(shared, disjoint))
-
-
-def _quoted(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    return objection(3, "different dates or numbers on the item") if each_has_its_own(ones, others) else MISSING
+def _number(
+    field: str, tags: str, read: Callable[[Description], Iterable[str]], shared: Signal, disjoint: Signal
+) -> Rule:
+    present = frozenset(tags.split())
+    return Rule(
+        field,
+        lambda description: None if present.isdisjoint(description.fields) else frozenset(read(description)),
+        lambda ones, others: disjoint if ones.isdisjoint(others) else shared,
+    )
 
 
 _SHARED = "a number in common"
@@ -42,39 +44,41 @@ STAGES = (
     # Identifiers come first, since they decide whether an objection stands.
     Stage(
         # WorldCat has many duplicates, so two numbers say little.
-        _number("OCLC number", lambda each: each.oclc_numbers, identifies(6, _SHARED), differs(1, _DISJOINT)),
-        _number("LCCN", lambda each: each.lccns, identifies(5, _SHARED), objection(2, _DISJOINT)),
-        _number("ISBN", lambda each: each.isbns, identifies(5, _SHARED), objection(3, _DISJOINT)),
-        _number("ISSN", numbers.own_issns, identifies(5, _SHARED), objection(5, _DISJOINT)),
-        _number("barcode", numbers.barcodes, identifies(5, _SHARED), objection(4, _DISJOINT)),
-        _number("DOI", numbers.dois, identifies(5, _SHARED), objection(3, _DISJOINT)),
+        _number("OCLC number", "035", lambda each: each.oclc_numbers, identifies(6, _SHARED), differs(1, _DISJOINT)),
+        _number("LCCN", "010", lambda each: each.lccns, identifies(5, _SHARED), objection(2, _DISJOINT)),
+        _number("ISBN", "020", lambda each: each.isbns, identifies(5, _SHARED), objection(3, _DISJOINT)),
+        _number("ISSN", "022", numbers.own_issns, identifies(5, _SHARED), objection(5, _DISJOINT)),
+        _number("barcode", "024 028", numbers.barcodes, identifies(5, _SHARED), objection(4, _DISJOINT)),
+        _number("DOI", "024", numbers.dois, identifies(5, _SHARED), objection(3, _DISJOINT)),
         Rule("publisher's number", numbers.publisher_numbers, numbers.compare_publisher_numbers),
-        _number("document number", numbers.document_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
+        _number("document number", "086", numbers.document_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
     ),
     Stage(
-        Rule("extent", lambda each: each.view(physical.read_extent), physical.compare_extents),
-        Rule("date", publication.read_dates, publication.compare_dates),
+        Rule("extent", lambda each: each.view(extents.read_extent), extents.compare_extents),
+        Rule("date", dates.read_dates, dates.compare_dates),
     ),
-    Stage(Rule("carrier", physical.read_carrier, physical.compare_carriers)),
-    Stage(Rule("title", titles.read_titles, titles.compare_titles)),
+    Stage(Rule("carrier", carriers.read_carrier, carriers.compare_carriers)),
+    Stage(Rule("title", titles.Titles, titles.compare_titles)),
     Stage(
         Rule("names", names.read_names, names.compare_names),
         Rule("contributors", names.read_names, names.compare_contributors),
     ),
     Stage(
-        Rule("publisher", publication.Imprint, publication.compare_imprints),
-        Rule("edition", publication.read_edition, publication.compare_editions),
-        Rule("part", titles.read_part, titles.compare_parts),
-        Rule("run", publication.read_run, publication.compare_runs),
-        Rule("uniform title", titles.read_qualifier, titles.compare_qualifiers),
-        Rule("dimensions", physical.read_dimensions, physical.compare_dimensions),
-        Rule("language", publication.read_languages, publication.compare_languages),
-        Rule("series", titles.read_series, titles.compare_series),
-        _number("report number", numbers.report_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
-        Rule("quoted notes", numbers.quoted_numbers, _quoted),
-        Rule("musical work", special.read_work, special.compare_works),
-        Rule("score or parts", special.read_presentation, special.compare_presentations),
-        Rule("scale and area", special.read_coverage, special.compare_coverage),
-        Rule("host item", special.read_host, special.compare_hosts),
+        Rule("publisher", imprints.Imprint, imprints.compare_imprints),
+        Rule("edition", editions.read_edition, editions.compare_editions),
+        Rule("language", editions.read_languages, editions.compare_languages),
+        Rule("part", parts.read_part, parts.compare_parts),
+        Rule("series", parts.read_series, parts.compare_series),
+        _number("report number", "027 088", numbers.report_numbers, agrees(2, _SHARED), objection(3, _DISJOINT)),
+        Rule("quoted numbers", numbers.quoted_numbers, numbers.compare_quoted_numbers),
+        Rule("host item", parts.read_host, parts.compare_hosts),
+        Rule("years of a serial", dates.read_run, dates.compare_runs),
+        Rule("uniform title", parts.read_qualifier, parts.compare_qualifiers),
+        Rule("musical work", music.read_work, music.compare_works),
+        Rule("score or parts", music.read_presentation, music.compare_presentations),
+        Rule("contents", titles.read_contents, titles.compare_contents),
+        Rule("playback", carriers.read_playback, carriers.compare_playback),
+        Rule("scale and area", maps.read_coverage, maps.compare_coverage),
+        Rule("dimensions", extents.read_dimensions, extents.compare_dimensions),
     ),
 )

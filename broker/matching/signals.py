@@ -41,6 +41,11 @@ def slip(cost: int, reason: str) -> Signal:
     return Signal("differs", -cost, reason, objects=True, slip=True)
 
 
+def partly(weight: int, reason: str) -> Signal:
+    """A slip in an element that otherwise agrees, and so still counts for something."""
+    return slip(-weight, reason)
+
+
 def conflict(reason: str) -> Signal:
     return Signal("conflict", 0, reason)
 

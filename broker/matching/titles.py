@@ -1,12 +1,24 @@
-"""Titles, parts and series."""
+"""Titles."""
 
 import re
 from itertools import pairwise
-from typing import NamedTuple
 
-from zbroker.matching.physical import read_extent
-from zbroker.matching.signals import MISSING, Signal, agrees, conflict, differs, objection, similar, slip
-from zbroker.matching.wording import LETTER_NUMERALS, absent, digits, each_has_its_own, related, terms, vocabulary
+from zbroker.matching.signals import (
+    NEUTRAL,
+    Signal,
+    agrees,
+    conflict,
+    objection,
+    partly,
+    similar,
+)
+from zbroker.matching.wording import (
+    absent,
+    mostly_within,
+    related,
+    terms,
+    vocabulary,
+)
 from zbroker.records.description import NAMES, Description
 from zbroker.records.description_fields import Fields, lazy, subfields
 from zbroker.records.folding import words
@@ -25,31 +37,18 @@ _GENERIC = vocabulary(
     " rapport annuel actes oeuvres completes choisies poesies poemes lettres theatre informe anual memoria boletin"
     " obras completas poesias poemas opere poesie diwan stikhi stikhotvoreniia sochineniia izbrannoe"
 )
-#: Words that number a part, by what they number.
-_DESIGNATIONS = {
-    **dict.fromkeys(
-        vocabulary(
-            "v vol vols volume volumen part parts pt partie parte teil tl band bd tome tom tomo t book bk buch livre"
-            " libro heft fasc cahier deel juz mujallad qism"
-        ),
-        "volume",
-    ),
-    **dict.fromkeys(vocabulary("season seasons staffel saison temporada stagione"), "season"),
-    **dict.fromkeys(vocabulary("episode episodes folge folgen"), "episode"),
-    **dict.fromkeys(vocabulary("disc disk"), "disc"),
-    **dict.fromkeys(vocabulary("sheet blatt feuille"), "sheet"),
-    **dict.fromkeys(vocabulary("series serie reihe"), "series"),
-    **dict.fromkeys(vocabulary("appendix annex"), "appendix"),
-}
+
 #: Words that make a title that of a companion to the work, and not of the work.
 _COMPANIONS = vocabulary(
     "supplement supplements supplementary supplemental suppl addendum addenda errata corrigenda workbook solutions"
     " teachers instructors draft summary appendices beiheft beihefte lehrerband arbeitsbuch arbeitsheft losungen"
 )
-_YEAR = re.compile(r"(?:1[89]|20)[0-9]{2}$")
 _PARALLEL = re.compile(r"=.*")
+_UNTITLED = objection(0, "a record has no title")
+_OTHER_NUMBERS = conflict("different numbers or dates in the titles")
+_OTHER_TITLE = conflict("different titles")
+_SAME = {2: agrees(2, "the same, but generic"), 4: agrees(4), 5: agrees(5), 6: agrees(6)}
 _INTERPOLATION = re.compile(r"\[(?:sic|i\. ?e\.|!|microform|electronic resource|(?:video|sound ?)recording)[^\]]*\]")
-_all_subfields = subfields("a-z")
 
 
 class Title:
@@ -57,13 +56,18 @@ class Title:
 
     def __init__(self, field: str, fields: Fields) -> None:
         self._fields = fields
+        #: Bodies issue runs of reports that differ by a word or two of the subtitle; persons seldom do.
+        self.personal = "100" in fields
         field = _INTERPOLATION.sub("", field) if "[" in field else field
         self._text = " ".join(subfields("abfgknps")(field))
         self._proper = title_proper(field)
         self.whole = _without_article(terms(self._text))
         self.letters = "".join(self.whole)
-        self.worth = worth(self.whole)
+        self.worth = _worth(self.whole)
         self.numbers = tuple(filter(str.isdigit, self.whole))
+
+    def __str__(self) -> str:
+        return self._text
 
     @lazy
     def proper(self) -> tuple[str, ...]:
@@ -104,7 +108,7 @@ def is_generic(title: tuple[str, ...] | list[str]) -> bool:
     return all(word in _GENERIC or word.isdigit() for word in title)
 
 
-def worth(title: tuple[str, ...]) -> int:
+def _worth(title: tuple[str, ...]) -> int:
     """The evidence in a title: the longer, the less likely that two publications share it by chance."""
     return 2 if is_generic(title) else 3 + min(len(title), 3)
 
@@ -113,30 +117,23 @@ def _without_article(title: tuple[str, ...]) -> tuple[str, ...]:
     return title[1:] if len(title) > 1 and title[0] in ("a", "l") else title
 
 
-class Titles(tuple[Title, ...]):
+class Titles:
+    """A record's title in each of its scripts. Never false, since having no title counts against a match."""
+
+    def __init__(self, description: Description) -> None:
+        fields = description.fields
+        self.forms = [title for field in fields.each("245", "880-245")[:2] if (title := Title(field, fields)).whole]
+
     def __str__(self) -> str:
-        return " = ".join(" ".join(title.whole) for title in self)
-
-
-def read_titles(description: Description) -> Titles:
-    fields = description.fields
-    return Titles(title for field in fields.each("245", "880-245")[:2] if (title := Title(field, fields)).whole)
+        return " = ".join(map(str, self.forms))
 
 
 def compare_titles(ones: Titles, others: Titles) -> Signal:
     """The best agreement between any of their forms."""
-    if len(ones) == len(others) == 1:
-        return _compare(ones[0], others[0])
-    signals = [_compare(one, other) for one in ones for other in others]
+    signals = [_compare(one, other) for one in ones.forms for other in others.forms]
+    if len(signals) == 1:
+        return signals[0]
     return max(signals, key=lambda s: (s.finding != "conflict", not s.objects, s.weight, s.reason), default=_UNTITLED)
-
-
-_UNTITLED = differs(2, "a record has no title")
-_SAME = {
-    weight: agrees(weight, "the same, but generic" if weight == 2 else "the same") for weight in (2, 4, 5, 6)
-}  # fmt: skip
-_OTHER_NUMBERS = conflict("different numbers or dates in the titles")
-_OTHER_TITLE = conflict("different titles")
 
 
 def _compare(one: Title, other: Title) -> Signal:
@@ -149,11 +146,10 @@ def _compare(one: Title, other: Title) -> Signal:
         return _OTHER_TITLE
     ours, theirs = one.unmatched_in(other), other.unmatched_in(one)
     if not ours and not theirs:
+        # An English-French dictionary is not a French-English one.
         if one.proper != other.proper and sorted(one.proper) == sorted(other.proper):
-            return slip(
-                2, "the same words in another order"
-            )  # an English-French dictionary is not a French-English one
-        return similar(weight - 1, "the same but for spelling or word order")
+            return objection(2, "the same words in another order")
+        return similar(weight - 1 if len(one.whole) + len(other.whole) > 3 else 2, "the same but for spelling")
     ours = [word for word in ours if word not in other.context]
     theirs = [word for word in theirs if word not in one.context]
     if ours and theirs:
@@ -167,10 +163,11 @@ def _contradiction(one: Title, other: Title, ours: list[str], theirs: list[str])
     """Each title has words that the other record lacks."""
     if not set(ours).isdisjoint(one.proper) and not set(theirs).isdisjoint(other.proper):
         reworded = len(ours) == len(theirs) == 1 and related(ours[0], theirs[0]) and len(one.whole) > 2
-        return slip(-2, "a word is in another form") if reworded else _OTHER_TITLE
+        return partly(2, "a word is in another form") if reworded else _OTHER_TITLE
     shared = len((one.words & other.words) - (set(one.proper) & set(other.proper)))
-    if shared >= 5 and max(map(len, ours)) > 1 < max(map(len, theirs)):
-        return slip(-2, "long subtitles, shortened or worded differently")
+    lettered = any(max(map(len, left)) == 1 for left in (ours, theirs))  # "type A" and "type B"
+    if shared >= (2 if one.personal and other.personal else 5) and not lettered:
+        return partly(2, "long subtitles, shortened or worded differently")
     return objection(6, "different subtitles")
 
 
@@ -184,7 +181,7 @@ def _addition(longer: Title, shorter: Title, extra: list[str]) -> Signal:
         return objection(6, "one title ends in a number or letter")
     if len(shorter.whole) >= 3 and longer.letters.startswith(shorter.letters) and not is_generic(shorter.whole):
         return similar(3, "one title is cut short")
-    return slip(-2, "one title has words that the other lacks")
+    return partly(2, "one title has words that the other lacks")
 
 
 def _numbers_disagree(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
@@ -196,136 +193,15 @@ def _numbers_disagree(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
 
 def _within(some: tuple[str, ...], all_: tuple[str, ...]) -> bool:
     rest = iter(all_)
-    return all(
-        any(n == m or (len(n) + len(m) == 6 and len(n) % 2 == 0 and n[-2:] == m[-2:]) for m in rest) for n in some
-    )
+    return all(any(n == m or ({len(n), len(m)} == {2, 4} and n[-2:] == m[-2:]) for m in rest) for n in some)
 
 
-class Part(NamedTuple):
-    """Which piece of a larger whole: ("volume", "2"), and the words of the smallest named part."""
-
-    numbering: frozenset[tuple[str, str]]
-    name: frozenset[str]
-    whole_set: bool
-    fields: Fields
-
-    def __str__(self) -> str:
-        return " ".join([*(" ".join(pair) for pair in sorted(self.numbering)), *sorted(self.name)])
-
-
-def read_part(description: Description) -> Part:
-    fields, extent = description.fields, description.view(read_extent)
-    numbering = set(_designations(terms(f"{fields.text('245', 'abnp')} {fields.text('250', 'a')}")))
-    for number in fields.parts("245", "n"):
-        found = terms(number)
-        if not any(_designations(found)):
-            numbering.update(("volume", _ordinal(word)) for word in found if word.isdigit() or len(word) == 1)
-    name = frozenset(terms(" ".join(fields.parts("245", "p")[-1:])))
-    return Part(frozenset(numbering), name, extent.open or extent.units > 1, fields)
-
-
-def _ordinal(word: str) -> str:
-    return LETTER_NUMERALS.get(word, word)
-
-
-def _designations(title: tuple[str, ...]) -> list[tuple[str, str]]:
-    found = []
-    for index, word in enumerate(title):
-        if word not in _DESIGNATIONS:
-            continue
-        following = title[index + 1 : index + 3]
-        if following and (following[0].isdigit() or (len(following[0]) == 1 and len(word) > 1 and following[0] != "a")):
-            numbers = [following[0], *(n for n in following[1:] if n.isdigit() and len(n) < 3)]
-        elif following == ("a",):
-            numbers = ["a"]
-        else:  # "second season", but not "in 2 volumes"
-            numbers = [n for n in title[index - 1 : index] if n.isdigit() and len(n) < 3 and not word.endswith("s")]
-        found += [(_DESIGNATIONS[word], _ordinal(number)) for number in numbers if len(number) < 4]
-    return found
-
-
-_ONE_PART = "only one is a volume or part"
-
-
-def compare_parts(one: Part, other: Part) -> Signal:
-    if not (one.numbering or one.name or other.numbering or other.name):
-        return MISSING
-    for kind in {kind for kind, _ in one.numbering} & {kind for kind, _ in other.numbering}:
-        if {n for k, n in one.numbering if k == kind} != {n for k, n in other.numbering if k == kind}:
-            return conflict("different volumes or parts")
-    if one.numbering == other.numbering and one.name == other.name:
-        return agrees(1)
-    if absent(one.name, other.name, abbreviated=True) and absent(other.name, one.name, abbreviated=True):
-        return conflict("different volumes or parts")
-    if one.numbering & other.numbering or not (_unmentioned(one, other) or _unmentioned(other, one)):
-        return similar(0, "the same part, given otherwise")
-    if one.whole_set != other.whole_set:
-        return conflict("a set and one of its parts")
-    return objection(6, _ONE_PART) if one.name or other.name else slip(3, _ONE_PART)
-
-
-def _unmentioned(part: Part, other: Part) -> bool:
-    known = frozenset(map(_ordinal, context(other.fields)))
-    return any(n not in known for _, n in part.numbering) or bool(absent(part.name, known, abbreviated=True))
-
-
-def read_qualifier(description: Description) -> frozenset[str]:
-    """What a serial's uniform title adds, in brackets, to tell it from others of its name."""
-    if description.format != "serial":
+def read_contents(description: Description) -> frozenset[str]:
+    """The pieces on a recording or in a score, where one title such as "Sonatas" serves for any selection."""
+    if description.format not in ("recording", "score", "video"):
         return frozenset()
-    return frozenset(terms(description.fields.text("130", "a").partition("(")[2]))
+    return frozenset(word for word in terms(description.fields.text("505", "at"))[:200] if word not in _GENERIC)
 
 
-def compare_qualifiers(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    if absent(ones, others, abbreviated=True) and absent(others, ones, abbreviated=True):
-        return objection(4, "different serials of one name")
-    return MISSING
-
-
-class Series(NamedTuple):
-    title: frozenset[str]
-    numbers: frozenset[str]
-
-
-class SeriesList(tuple[Series, ...]):
-    def __str__(self) -> str:
-        return "; ".join(" ".join([*sorted(series.title), *sorted(series.numbers)]) for series in self)
-
-
-def read_series(description: Description) -> SeriesList:
-    return SeriesList(
-        Series(
-            frozenset(terms(" ".join(subfields("anp")(field)))),
-            frozenset(
-                n
-                for word in terms(" ".join(subfields("v")(field)))
-                for n in digits(_ordinal(word) if word != "v" else "")
-            ),
-        )
-        for field in description.fields.each("490", "440")[:8]
-    )
-
-
-def compare_series(ones: SeriesList, others: SeriesList) -> Signal:
-    if not ones or not others:
-        return MISSING
-    shared = [(one, other) for one in ones for other in others if _same_series(one.title, other.title)]
-    if not shared:
-        return differs(1, "different series")
-    numbered = [(one.numbers, other.numbers) for one, other in shared if _comparable(one.numbers, other.numbers)]
-    if not numbered:
-        return agrees(0)
-    if all(each_has_its_own(one, other) for one, other in numbered):
-        return slip(3, "different numbers in one series")
-    return agrees(2, "the same number in one series")
-
-
-def _comparable(ones: frozenset[str], others: frozenset[str]) -> bool:
-    """A lecture may be given by its number in one record and by its year in another."""
-    return bool(ones and others) and all(map(_YEAR.match, ones)) == all(map(_YEAR.match, others)) or bool(ones & others)
-
-
-def _same_series(one: frozenset[str], other: frozenset[str]) -> bool:
-    return one == other or any(
-        len(absent(ours, theirs, abbreviated=True)) * 3 <= len(ours) for ours, theirs in ((one, other), (other, one))
-    )
+def compare_contents(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return NEUTRAL if mostly_within(ones, others, 0.5) else objection(3, "different contents")

@@ -106,7 +106,7 @@ def alike(one: str, other: str) -> bool:
     distance = OSA.distance(one, other, score_cutoff=2)
     if distance > 2 or (shorter > 5 and _contrast(one, other)):
         return False
-    if distance <= 1 and shorter >= 5:
+    if distance <= 1 and shorter >= 5 and (one[0] == other[0] or shorter > 7):  # not Gambia and Zambia
         return True
     if one.removesuffix("s") == other.removesuffix("s"):
         return True
@@ -134,6 +134,19 @@ def absent(wanted: Iterable[str], among: Collection[str], *, abbreviated: bool =
         if word not in among
         and not any(alike(word, other) or (abbreviated and _shortens(word, other)) for other in among)
     ]
+
+
+def disagree(ones: Collection[str], others: Collection[str]) -> bool:
+    """Whether each has a word that the other lacks, even abbreviated."""
+    return bool(absent(ones, others, abbreviated=True) and absent(others, ones, abbreviated=True))
+
+
+def mostly_within(ones: Collection[str], others: Collection[str], share: float) -> bool:
+    """Whether at least `share` of the words of either are in the other."""
+    return ones == others or any(
+        len(absent(ours, theirs, abbreviated=True)) <= (1 - share) * len(ours)
+        for ours, theirs in ((ones, others), (others, ones))
+    )
 
 
 def _shortens(one: str, other: str) -> bool:

@@ -19,14 +19,14 @@ NAMES = (*MAIN_ENTRY, "700", "710", "711")
 SUBJECTS = ("600", "610", "611", "630", "650", "651", "653", "655")
 _TITLES = ("245", "246", "130", "240", "740", "490", "440")
 _HEADINGS = ("100", "110", "111", "130", "148", "150", "151", "155")
-#: Fields that tell one publication from another. With the leader, 008 and OCLC numbers they make the digest.
-_IDENTIFYING = (
-    *("007", "010", "020", "022", "024", "027", "028", "034", "086", "088", *NAMES, *_TITLES, "250", "254", "255"),
-    *("260", "264", "300", "338", "347", "362", "500", "502", "505", "511", "533", "538", "773"),
-    *("880-100", "880-110", "880-245", "880-260", "880-264", "880-700"),
-)
+#: Fields that tell publications apart. With the leader, 008, OCLC numbers and quotations they make the digest.
+_IDENTIFYING = frozenset({
+    "007", "010", "020", "022", "024", "027", "028", "034", "086", "088", *NAMES, *_TITLES, "250", "254", "255", "260",
+    "264", "300", "338", "347", "362", "505", "511", "533", "538", "773", "041",
+    "880-100", "880-110", "880-245", "880-260", "880-264", "880-700",
+})  # fmt: skip
 #: The fields that a description reads.
-TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "005", "008", "035", "041", "520"))
+TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "005", "008", "035", "500", "520"))
 
 _FORMATS = {
     "a": "book", "t": "book", "c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "recording",
@@ -34,10 +34,12 @@ _FORMATS = {
 }  # fmt: skip
 _TEXT_FORMATS = {"a": "article", "b": "article", "s": "serial", "i": "serial"}
 
-_YEAR = re.compile(r"(?<![0-9])(?:1[4-9]|20)[0-9]{2}(?![0-9])")
+YEAR = re.compile(r"(?<![0-9])(?:1[4-9]|20)[0-9]{2}(?![0-9])")
+_QUOTED = re.compile('\x1fa"([^"\x1e]{1,60})"')
 _NON_SORTING = re.compile("[\x88\x98][^\x89\x9c]*[\x89\x9c]|<<[^>]*>>")
 _MARKS = re.compile("[\x88\x89\x98\x9c]|<<|>>")
-_FINAL_STOP = re.compile(r"(?<=[^\W\d_]{2}|.[\d)\]])(?<!\b[JS]r)(?<!\b(?:Inc|Ltd|etc))(?<!\bCo)\.$")
+#: A full stop that ends a sentence, not an initial or an abbreviation.
+_FINAL_STOP = re.compile(r"(?<=[^\W\d_]{2}|.[\d)\]])(?<!\b[JS]r)(?<!\b(?:Inc|Ltd|etc))(?<!\bCo)\.")
 _title_parts = subfields("abknp")
 _name_parts = subfields("abcqD")  # $D: the forename, in Swiss and German catalogues
 _subject_parts = subfields("abcdtvxyz")
@@ -62,7 +64,7 @@ class Description:
     """A MARC 21 reading's facts, each worked out when first asked for.
 
     Descriptions are equal when they say the same of the publication. Control numbers, dates of cataloguing, subjects
-    and summaries do not count, so a matcher must not judge by them.
+    and most notes do not count, so a matcher must not judge by them.
     """
 
     def __init__(self, reading: Reading) -> None:
@@ -92,8 +94,8 @@ class Description:
     def digest(self) -> int:
         """Equality as a signed 64-bit number, the same in every process."""
         fields = self.fields
-        parts = [tag + fields[tag] for tag in _IDENTIFYING if tag in fields]
-        parts += (self.kind, self.leader[6:8], fields["008"][6:38], self.language or "", *self.oclc_numbers)
+        parts = [tag + fields[tag] for tag in sorted(_IDENTIFYING.intersection(fields))]
+        parts += (self.kind, self.leader[6:8], fields["008"][6:38], *self.oclc_numbers, *self.quotations)
         content = "\x1d".join(parts).encode(errors="surrogatepass")
         return int.from_bytes(blake2b(content, digest_size=8).digest(), signed=True)
 
@@ -102,15 +104,14 @@ class Description:
         """Title, subtitle and part. An authority record gives its heading."""
         if self.kind == "authority":
             return _tidy(_subject_parts(self.fields.joined(*_HEADINGS)))
-        titles = self.fields.each("245", "880-245", "130", "240", "246")
-        return _tidy(_title_parts(titles[0]), " : ") if titles else ""
+        return _tidy(_title_parts(self.fields.first("245", "880-245", "130", "240", "246")), " : ")
 
     @lazy
     def sort_title(self) -> str:
         """The folded title without its initial article."""
-        field = self.fields["245"]
+        field = self.fields.first("245")
         title = " ".join(_title_parts(field))
-        return fold(without_article(title, field[1:2]) if title else self.title)
+        return fold(_without_article(title, field[1:2]) if title else self.title)
 
     @lazy
     def authors(self) -> tuple[str, ...]:
@@ -120,8 +121,7 @@ class Description:
     @lazy
     def author(self) -> str | None:
         """The main entry, or else the first added entry."""
-        names = self.fields.each(*NAMES)
-        return (_tidy(_name_parts(names[0]), ", ") or None) if names else None
+        return _tidy(_name_parts(self.fields.first(*NAMES)), ", ") or None
 
     @lazy
     def imprint(self) -> str:
@@ -139,9 +139,9 @@ class Description:
     def year(self) -> int | None:
         """The year of publication, or the first of several."""
         coded = self.fields["008"][7:11]
-        if not _YEAR.fullmatch(coded):
+        if not YEAR.fullmatch(coded):
             dates = subfields("c")(f"{self.imprint}\x1e{self.fields['264']}")
-            found = _YEAR.search(" ".join(dates) or self.imprint)  # old records often lack the $c before it
+            found = YEAR.search(" ".join(dates) or self.imprint)  # old records often lack the $c before it
             return int(found[0]) if found else None
         return int(coded)
 
@@ -192,6 +192,11 @@ class Description:
         return self._numbers("035", "a", normal_oclc)
 
     @lazy
+    def quotations(self) -> list[str]:
+        """Short notes quoted from the item, such as its month or serial number."""
+        return _QUOTED.findall(self.fields["500"])
+
+    @lazy
     def modified(self) -> datetime | None:
         """The 005. It names no time zone, and is taken as UTC."""
         stamp = self.fields["005"].strip()[:14].ljust(14, "0")
@@ -207,7 +212,8 @@ class Description:
 
     @lazy
     def search_text(self) -> SearchText:
-        return SearchText._make([fold(" ".join(find(self.fields.joined(*tags)))) for tags, find in _INDEXES])
+        texts = [find(self.fields.joined(*tags)) for tags, find in _INDEXES]
+        return SearchText._make([fold(" ".join(parts)) if parts else "" for parts in texts])
 
     def _numbers(self, tag: str, codes: str, normal: Callable[[str], str | None]) -> tuple[str, ...]:
         return _distinct(map(normal, self.fields.parts(tag, codes))) if tag in self.fields else ()
@@ -225,7 +231,7 @@ _INDEXES = [
 ]
 
 
-def without_article(title: str, nonfiling: str) -> str:
+def _without_article(title: str, nonfiling: str) -> str:
     """`title` without the article that non-sorting marks enclose, or that its nonfiling indicator counts."""
     if "\x98" in title or "\x88" in title or "<<" in title:
         return _NON_SORTING.sub("", title)
@@ -249,4 +255,7 @@ def _tidy(parts: Iterable[str], separator: str = " ") -> str:
         if text:
             text += separator if text[-1].isalnum() and part[0] not in "(:;=" else " "
         text += part
-    return _FINAL_STOP.sub("", _MARKS.sub("", text).rstrip(" /:;=,،؛"))
+    if "<<" in text or not text.isascii():
+        text = _MARKS.sub("", text)
+    text = text.rstrip(" /:;=,،؛")
+    return text[:-1] if _FINAL_STOP.match(text, len(text) - 1) else text

@@ -45,7 +45,11 @@ class Fields(dict[str, str]):
         return ""
 
     def joined(self, *tags: str) -> str:
-        return "\x1e".join([self[tag] for tag in tags if tag in self])
+        return "\x1e".join(filter(None, map(self.get, tags)))
+
+    def first(self, *tags: str) -> str:
+        """The first field of the first of these tags that has one."""
+        return next(filter(None, map(self.get, tags)), "").partition("\x1e")[0]
 
     def each(self, *tags: str) -> list[str]:
         """The fields with these tags, one by one."""

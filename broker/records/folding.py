@@ -14,7 +14,9 @@ _SILENT = "'`´‘’ʹʺʻʼʽʾʿـ׳״\x88\x89\x98\x9c"
 #: Cataloguers' brackets also fall inside words: "Mo[z]art".
 _SILENT_ASCII = b"'`[]"
 _ELISION = re.compile(r"['’](?:(?<=\b[ld].)|(?<=\b(?:qu|un).)|(?<=\ball.)|(?<=\b(?:de|da|ne|su)ll.))", re.IGNORECASE)
-_ASCII = bytes(ord(chr(code).lower()) if code < 128 and chr(code).isalnum() else 32 for code in range(256))
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f][^\x00-\x1f!-\x7f]*")
+#: For UTF-8 whose other characters are already folded. Bytes translate ten times as fast as text does.
+_BYTES = bytes(code if code > 127 else ord(chr(code).lower()) if chr(code).isalnum() else 32 for code in range(256))
 
 
 def _is_accent(character: str) -> bool:
@@ -51,13 +53,17 @@ class _Table(dict[int, str]):
 _TABLE = _Table()
 
 
+def _fold_run(run: re.Match[str]) -> str:
+    return run[0].translate(_TABLE)
+
+
 def words(text: str) -> list[str]:
     """The words of `text` in lower case, without accents, romanisation marks or punctuation."""
     if "'" in text or "’" in text:
         text = _ELISION.sub(" ", text)
-    if text.isascii():
-        return text.encode().translate(_ASCII, _SILENT_ASCII).decode().split()
-    return unicodedata.normalize("NFC", text).translate(_TABLE).split()
+    if not text.isascii():
+        text = _BEYOND_ASCII.sub(_fold_run, unicodedata.normalize("NFC", text))
+    return text.encode().translate(_BYTES, _SILENT_ASCII).decode().split()
 
 
 def fold(text: str) -> str:

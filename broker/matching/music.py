@@ -1,10 +1,21 @@
-"""What tells apart scores, recordings, maps and articles that share a title."""
+"""What tells apart scores and recordings that share a title."""
 
 import re
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, conflict, objection
-from zbroker.matching.wording import absent, digits, each_has_its_own, terms
+from zbroker.matching.signals import (
+    MISSING,
+    NEUTRAL,
+    Signal,
+    agrees,
+    conflict,
+    objection,
+)
+from zbroker.matching.wording import (
+    disagree,
+    each_has_its_own,
+    terms,
+)
 from zbroker.records.description import Description
 from zbroker.records.description_fields import subfields
 from zbroker.records.folding import fold
@@ -75,9 +86,7 @@ def _keys(text: str) -> list[str]:
     ]
 
 
-def compare_works(one: Work | None, other: Work | None) -> Signal:
-    if one is None or other is None:
-        return MISSING
+def compare_works(one: Work, other: Work) -> Signal:
     for catalogue in {name for name, _ in one.numbers}:
         ours, theirs = (frozenset(n for name, n in work.numbers if name == catalogue) for work in (one, other))
         if each_has_its_own(ours, theirs):
@@ -88,10 +97,9 @@ def compare_works(one: Work | None, other: Work | None) -> Signal:
         return conflict("for different voices")
     if {one.arranged, other.arranged} == {True, False}:
         return objection(3, "only one is an arrangement")
-    if absent(one.medium, other.medium, abbreviated=True) and absent(other.medium, one.medium, abbreviated=True):
-        # With no word in common they may be the same instruments in two languages.
-        if one.medium & other.medium or len(one.medium) == len(other.medium) == 1:
-            return objection(3, "for different instruments")
+    # With no word in common they may be the same instruments in two languages.
+    if disagree(one.medium, other.medium) and (one.medium & other.medium or len(one.medium | other.medium) == 2):
+        return objection(3, "for different instruments")
     return agrees(1, "the same opus or catalogue number") if one.numbers & other.numbers else MISSING
 
 
@@ -104,81 +112,15 @@ def read_presentation(description: Description) -> frozenset[str]:
         {names[(found.lastindex or 1) - 1] for found in _PRESENTATION.finditer(fold(text))}
         for text in (fields.text("300", "ae"), " ".join(subfields("as")(fields.joined("250", "254", "240"))))
     )
-    coded = _PRESENTATION_IN_008.get(fields["008"][20:21])
-    kinds = physical or stated or ({coded} if coded else set())
-    special = ({coded} | stated) & {"vocal score", "study score"}
-    return frozenset((kinds - {"score"}) | special if "score" in kinds and special else kinds)  # type: ignore[arg-type]
+    coded = set(filter(None, [_PRESENTATION_IN_008.get(fields["008"][20:21])]))
+    kinds = physical or stated or coded
+    reduced = (coded | stated) & {"vocal score", "study score"}  # RDA calls each of these "1 score"
+    return frozenset((kinds - {"score"}) | reduced if "score" in kinds and reduced else kinds)
 
 
 def compare_presentations(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    if not ones or not others:
-        return MISSING
     if ones == others:
         return NEUTRAL
     if ones ^ others in ({"score", "study score"}, {"score", "vocal score"}):
         return objection(2, "not the same score and parts")
     return conflict("not the same score and parts")
-
-
-_SCALE = re.compile(r"1 ?: ?([0-9]{1,3}(?:[ ,.'][0-9]{3}){1,3}|[0-9]{1,12})")
-_DEGREES = re.compile(r"([EWNS])([0-9]{3})([0-9]{2})([0-9]{2})")
-
-
-class Coverage(NamedTuple):
-    scales: frozenset[int]
-    #: West, east, north and south, in seconds of arc.
-    bounds: tuple[int, ...]
-
-    def __str__(self) -> str:
-        scales = [f"1:{scale:,}" for scale in sorted(self.scales)]
-        return " ".join(scales + [f"{seconds / 3600:.3f}°" for seconds in self.bounds])
-
-
-def read_coverage(description: Description) -> Coverage:
-    fields = description.fields
-    stated = _SCALE.findall(fields.text("255", "a")) + digits(fields.text("034", "b"))
-    bounds = tuple(
-        (-1 if side in "WS" else 1) * (int(degrees) * 3600 + int(minutes) * 60 + int(seconds))
-        for side, degrees, minutes, seconds in _DEGREES.findall(fields.text("034", "defg"))[:4]
-    )
-    return Coverage(frozenset(int("".join(digits(scale))[:12]) for scale in stated), bounds if len(bounds) == 4 else ())
-
-
-def compare_coverage(one: Coverage, other: Coverage) -> Signal:
-    if one.bounds and other.bounds:
-        span = min(max(abs(each[0] - each[1]), abs(each[2] - each[3])) for each in (one.bounds, other.bounds))
-        if max(abs(a - b) for a, b in zip(one.bounds, other.bounds, strict=True)) > max(span / 4, 30):
-            return objection(4, "different areas")
-    if not one.scales or not other.scales:
-        return MISSING
-    if any(abs(a - b) * 25 <= max(a, b) for a in one.scales for b in other.scales):  # a computed scale is approximate
-        return agrees(1)
-    return conflict("different scales")
-
-
-class Host(NamedTuple):
-    """The journal or book that an article is in, and where."""
-
-    title: frozenset[str]
-    numbers: frozenset[str]
-
-    def __str__(self) -> str:
-        return " ".join([*sorted(self.title), *sorted(self.numbers)])
-
-
-def read_host(description: Description) -> Host:
-    fields = description.fields
-    if description.format != "article":  # elsewhere a 773 names a vendor's package
-        return Host(frozenset(), frozenset())
-    return Host(frozenset(terms(fields.text("773", "t"))), frozenset(digits(fields.text("773", "g"))))
-
-
-def compare_hosts(one: Host, other: Host) -> Signal:
-    if not one.title or not other.title:
-        return MISSING
-    pairs = ((one.title, other.title), (other.title, one.title))
-    if all(len(absent(ours, theirs, abbreviated=True)) * 2 > len(ours) for ours, theirs in pairs):
-        return objection(4, "in different publications")
-    if each_has_its_own(one.numbers, other.numbers):
-        return objection(4, "in different issues or on different pages")
-    return agrees(3 if one.numbers and other.numbers else 2)

@@ -1,0 +1,156 @@
+"""Kind of material and carrier."""
+
+import re
+from typing import NamedTuple
+
+from zbroker.matching.signals import (
+    NEUTRAL,
+    Signal,
+    conflict,
+    differs,
+    objection,
+)
+from zbroker.matching.wording import (
+    each_has_its_own,
+)
+from zbroker.records.description import Description
+from zbroker.records.description_fields import Fields, subfields
+
+
+def _patterns(**patterns: str) -> re.Pattern[str]:
+    """One pattern whose matching group names what was found."""
+    return re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in patterns.items()), re.IGNORECASE)
+
+
+def _found(pattern: re.Pattern[str], text: str) -> list[str]:
+    return [str(match.lastgroup) for match in pattern.finditer(text)]
+
+
+_FORM_IN_008 = {
+    "a": "microfilm", "b": "microfiche", "c": "microopaque", "d": "large_print", "f": "braille", "o": "online",
+    "q": "computer_disc", "s": "electronic",
+}  # fmt: skip
+_FORM_IN_007 = {"cr": "online", "co": "computer_disc", "cj": "computer_disc", "hd": "microfilm", "he": "microfiche"}
+_FORM_IN_338 = _FORM_IN_007 | {"cd": "computer_disc", "ce": "computer_disc"}
+_FORM_IN_WORDS = _patterns(
+    online=r"online|en ligne|en l[ií]nea|streaming|e-?book|electronic reproduction",
+    computer_disc=r"(?:cd|dvd)-rom|computer (?:optical |laser )?dis[ck]",
+    electronic=r"electronic resource|computer file|elektronische|ressource [ée]lectronique",
+    microfiche=r"mi[ck]rofiche",
+    microfilm=r"mi[ck]rofilm",
+    microform=r"mi[ck]roform",
+    large_print=r"large[ -](?:print|type)|gro(?:ss|ß)druck|gros caract",
+    braille=r"braille",
+    photocopy=r"photocopy",
+)
+#: Vague forms, and the precise ones that each covers.
+_COVERS = {"electronic": ("online", "computer_disc"), "microform": ("microfilm", "microfiche", "microopaque")}
+
+_VIDEO_IN_WORDS = _patterns(
+    UHD=r"\b4K\b|ultra ?hd", Blu_ray=r"blu-? ?ray", DVD=r"\bDVD", VHS=r"\bVHS", Betamax=r"\bbeta\b", U_matic=r"u-matic",
+    laserdisc=r"laser ?dis[ck]", film=r"film reel",
+)  # fmt: skip
+_USUAL_VIDEO = _patterns(VHS=r"videocassette", DVD=r"videodisc.*4 3/4")
+_PICTURE = _patterns(
+    NTSC=r"\bNTSC", PAL=r"\bPAL\b", SECAM=r"SECAM", widescreen=r"wide ?screen", full_screen=r"full ?screen"
+)
+_REGION = re.compile(r"\bregion(?:al)?(?: ?code)?:? ?([1-6ABC])\b", re.IGNORECASE)
+_VIDEO_IN_007 = {"v": "DVD", "s": "Blu_ray", "b": "VHS", "a": "Betamax", "c": "U_matic", "g": "laserdisc"}
+_SOUND_IN_WORDS = _patterns(
+    CD=r"\b(?:SA)?CDs?\b|compact|4 3/4|\b12 cm", LP=r"33 1/3|\bLPs?\b|vinyl|schallplatte|\b12 in", single=r"45 rpm",
+    shellac=r"78 rpm", cassette=r"[ck]assette", tape=r"tape reel",
+)  # fmt: skip
+_SOUND_IN_007 = {"df": "CD", "db": "LP", "dc": "single", "dd": "shellac", "sl": "cassette"}
+#: Formats between which cataloguers hesitate.
+_MIXED = frozenset(("kit", "mixed materials", "object", "computer file"))
+
+
+class Carrier(NamedTuple):
+    format: str
+    #: "physical", "online", "microfiche" and so on.
+    form: str
+    #: For recordings and videos: "CD", "DVD" and so on.
+    media: frozenset[str]
+
+    def __str__(self) -> str:
+        return ", ".join([self.format, self.form, *sorted(self.media)]).replace("_", " ")
+
+
+def read_carrier(description: Description) -> Carrier:
+    fields, format = description.fields, description.format
+    form = _form(description)
+    if format not in ("video", "recording") or form == "online":
+        return Carrier(format, form, frozenset())
+    media = _video_media(fields) if format == "video" else _sound_media(fields)
+    return Carrier(format, "physical" if media else form, frozenset(media))
+
+
+def _form(description: Description) -> str:
+    fields, computer_file = description.fields, description.format == "computer file"
+    position = 29 if description.format in ("map", "video", "image", "kit", "object") else 23
+    coded = _FORM_IN_008.get(fields["008"][position : position + 1])
+    if coded == "online" and fields.parts("338", "a") == ["volume"] and "online" not in fields["300"]:
+        return "online_or_printed"  # the record contradicts itself, and could be of either
+    if coded and coded not in _COVERS:
+        return coded
+    places = [("300", "a"), ("245", "h"), ("250", "a")]
+    if "\x1fm" not in fields["533"]:  # else only some issues are reproduced
+        places.append(("533", "a"))
+    stated = _found(_FORM_IN_WORDS, " ".join(fields.text(*place) for place in places))
+    if carriers := fields.parts("338", "a"):
+        stated += _found(_FORM_IN_WORDS, carriers[0])
+    else:
+        stated += filter(None, [_FORM_IN_338.get(fields.text("338", "b")[:2])])
+    stated += [coded] if coded else []
+    # A printed item's record often has an 007 for its online copy or its accompanying disc.
+    if stated or computer_file or not ("338" in fields or fields.text("300", "ce")):
+        stated += filter(None, [_FORM_IN_007.get(fields["007"][:2])])
+    return min(stated, key=_COVERS.__contains__, default="physical")
+
+
+def _video_media(fields: Fields) -> list[str]:
+    return (
+        _found(_VIDEO_IN_WORDS, " ".join(subfields("abh")(fields.joined("300", "347", "250"))))
+        or _found(_VIDEO_IN_WORDS, fields.text("538", "a"))[:1]  # what follows is often what it will not play on
+        or [_VIDEO_IN_007[code[4]] for code in fields.each("007") if code[:1] == "v" and code[4:5] in _VIDEO_IN_007]
+        or _found(_USUAL_VIDEO, fields["300"])
+    )
+
+
+def _sound_media(fields: Fields) -> list[str]:
+    return _found(_SOUND_IN_WORDS, " ".join(subfields("abc")(fields.joined("300", "347"))))[:1] or [
+        _SOUND_IN_007[code[1:4:2]] for code in fields.each("007") if code[:1] == "s" and code[1:4:2] in _SOUND_IN_007
+    ]
+
+
+_OTHER_MATERIAL = conflict("different kinds of material")
+_OTHER_CARRIER = conflict("different carriers")
+
+
+def compare_carriers(one: Carrier, other: Carrier) -> Signal:
+    if one == other:
+        return NEUTRAL
+    covered = one.form in _COVERS.get(other.form, ()) or other.form in _COVERS.get(one.form, ())
+    if (one.form != other.form and not covered) or (one.media and other.media and one.media != other.media):
+        return _OTHER_CARRIER
+    formats = {one.format, other.format}
+    if len(formats) == 1:
+        return NEUTRAL
+    if formats == {"book", "article"}:
+        return differs(1, "only one is part of a larger item")
+    return objection(1, "coded as different kinds of material") if formats & _MIXED else _OTHER_MATERIAL
+
+
+def read_playback(description: Description) -> frozenset[str]:
+    """A video's broadcast standard, region and shape of picture."""
+    if description.format != "video":
+        return frozenset()
+    text = " ".join(subfields("abe")(description.fields.joined("250", "300", "347", "538")))
+    return frozenset([*_found(_PICTURE, text), *(f"region {code.upper()}" for code in _REGION.findall(text))])
+
+
+def compare_playback(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    for kind in ({"NTSC", "PAL", "SECAM"}, {"widescreen", "full_screen"}, {f"region {code}" for code in "123456ABC"}):
+        if each_has_its_own(ones & kind, others & kind):
+            return objection(4, "different standards, regions or shapes of picture")
+    return NEUTRAL

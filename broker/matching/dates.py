@@ -1,0 +1,92 @@
+"""Dates of publication."""
+
+import re
+from typing import NamedTuple
+
+from zbroker.matching.signals import (
+    NEUTRAL,
+    Signal,
+    agrees,
+    conflict,
+    objection,
+    similar,
+    slip,
+)
+from zbroker.records.description import YEAR, Description
+from zbroker.records.description_fields import subfields
+
+_GUESS = re.compile(r"\?|\bca\b|circa|between|approx|\bor\b")
+_RUN = re.compile(r"[12u][0-9u]{3}[129u][0-9u]{3}")
+_DECADE = re.compile(r"(?<![0-9])(?:1[4-9]|20)([0-9]?)[-?u_.]")
+
+
+class Dates(NamedTuple):
+    year: int
+    #: With those of copyright, printing and the like.
+    all: frozenset[int]
+    #: How many years out a cataloguer's guess may be.
+    margin: int
+    continuing: bool
+
+    def __str__(self) -> str:
+        years = sorted(self.all, key=lambda year: (year != self.year, year))
+        return ", ".join(map(str, years)) + ("?" if self.margin else "")
+
+
+def read_dates(description: Description) -> Dates | None:
+    fields, year = description.fields, description.year
+    if year is None:
+        return None
+    text = " ".join(subfields("c")(fields.joined("260", "264")))
+    stated = YEAR.findall(text)
+    margin = 5 if fields["008"][6:7] == "q" or _GUESS.search(text) else 0
+    if not stated and (vague := _DECADE.search(text)):
+        margin = 10 if vague[1] else 100
+    elif not stated and margin:
+        margin = 100
+    return Dates(year, frozenset([year, *map(int, stated)]), margin, description.format == "serial")
+
+
+#: While books were printed from stereotype plates, each impression of one edition bore the year of its printing.
+_LAST_REDATED_IMPRESSION = 1950
+_SAME_YEAR = agrees(2)
+_OTHER_YEAR = conflict("different years")
+
+
+def compare_dates(one: Dates, other: Dates) -> Signal:
+    if one.year == other.year:
+        return _SAME_YEAR
+    if not one.all.isdisjoint(other.all):
+        return similar(0, "a year of copyright or printing in common")
+    gap = abs(one.year - other.year)
+    if gap <= max(one.margin, other.margin):
+        return similar(0, "close, and one is a guess")
+    if gap == 1:
+        return slip(2, "a year apart")
+    if one.continuing and other.continuing:
+        return objection(2, "different first years")
+    if gap <= 10 and max(one.year, other.year) < _LAST_REDATED_IMPRESSION:
+        return slip(2, "perhaps a later impression")
+    return _OTHER_YEAR
+
+
+class Run(NamedTuple):
+    """The years of a serial, with unknown digits at their widest."""
+
+    first: str
+    last: str
+
+    def __str__(self) -> str:
+        return f"{self.first}-{self.last}"
+
+
+def read_run(description: Description) -> Run | None:
+    coded = description.fields["008"][7:15]
+    if description.format != "serial" or not _RUN.fullmatch(coded):
+        return None
+    return Run(coded[:4].replace("u", "0"), coded[4:].replace("u", "9"))
+
+
+def compare_runs(one: Run, other: Run) -> Signal:
+    ended = one.last < other.first or other.last < one.first
+    return conflict("one ceased before the other began") if ended else NEUTRAL

@@ -1,0 +1,162 @@
+"""Pages, volumes, running time and size."""
+
+import re
+from typing import NamedTuple
+
+from rapidfuzz.distance import OSA
+
+from zbroker.matching.signals import (
+    MISSING,
+    NEUTRAL,
+    Signal,
+    agrees,
+    conflict,
+    objection,
+    similar,
+    slip,
+)
+from zbroker.matching.wording import (
+    digits,
+    typed_ones,
+)
+from zbroker.records.description import Description
+
+_PLATES = re.compile(
+    r"\[?[0-9]+\]? (?:(?!p\.)[a-z.]+ )?(?:(?:p\.|pages?|leaves|leaf|l\.) of )?plates?|[0-9]+ (?:p\. ?[lℓ]\b|prelim)",
+    re.IGNORECASE,
+)
+_UNITS = re.compile(
+    r"\s*([0-9]+) ?\(?(?:[vt]\b|(?!(?:pp|ff|bl)\b|page|seite|lea|bla|feuill|col|unn|numb|prel|ungez|min)[^\W\d]{2})",
+    re.IGNORECASE,
+)
+_MINUTES = re.compile(r"(?:([0-9]+) ?(?:hr|hour|std|h\b)\D{0,4})?([0-9]+) ?min", re.IGNORECASE)
+_NUMBERS = re.compile(r"(?<![0-9])[0-9]{1,5}(?![0-9])").findall
+_SIZE = re.compile(r"[0-9.]+ ?(?:x ?[0-9.]+ ?)?(?:cm|mm|in\b|[kmg]b\b|bytes)", re.IGNORECASE)
+_first_extent = re.compile("\x1fa([^\x1f\x1e]*)").search
+_PLAIN_PAGES = re.compile(
+    r"(?:1 online resource \()?(?:([ivxl]+), )?([1-9][0-9]{1,3}) (?:p\.|pages|S\.|Seiten)[ ):;.]*$"
+)
+_OPEN = re.compile(r"<|^\s*(?:v|vols?|volumes?|bd|t)\b(?!,| p\b)|[0-9]-\s*$", re.IGNORECASE)
+_THOUSANDS = re.compile(r"(?<=\b[1-9]),(?=[0-9]{3}\b)")
+_ROMAN = re.compile(r"\b(?:[ivx][ivxl]*|l[ivx]+)(?=\]?(?:,| p))")
+_PAGES = re.compile(r"[0-9]+(?= ?p\b)")
+_BOUND_AS_ONE = re.compile(r"\bin 1\b")
+#: Old records often have the end of the pagination among the illustrations.
+_STRAYED_PAGES = re.compile(r"\x1fb[^\x1f\x1e]*?(?<![0-9])([0-9]{2,4})(?:, \[[0-9]\])? p\.(?! of)")
+#: So many leaflets have this many pages or fewer that the same count says little.
+FEW_PAGES = 8
+_TIMED = ("video", "recording")
+
+
+class Extent(NamedTuple):
+    #: Volumes, discs or sheets; 0 if not said.
+    units: int
+    #: The numbers of the pagination.
+    sequences: tuple[int, ...]
+    minutes: int
+    #: The first sequence in roman numerals.
+    preliminaries: str = ""
+    #: A set that is still appearing.
+    open: bool = False
+    #: "2 v. in 1"
+    rebound: bool = False
+
+    def __str__(self) -> str:
+        pages = ", ".join(filter(None, [self.preliminaries, *map(str, self.sequences)]))
+        parts = ((self.units, "unit(s)"), (pages, "pages"), (self.minutes, "minutes"))
+        return "an open set" if self.open else ", ".join(f"{amount} {name}" for amount, name in parts if amount)
+
+
+_UNKNOWN = Extent(0, (), 0)
+_OPEN_SET = Extent(0, (), 0, open=True)
+
+
+def read_extent(description: Description) -> Extent:
+    field = description.fields["300"]
+    found = _first_extent(field)
+    if not found or description.format == "serial":
+        return _UNKNOWN
+    if plain := _PLAIN_PAGES.match(found[1]):
+        return Extent(0, (int(plain[2]),), 0, plain[1] or "")
+    text = _THOUSANDS.sub("", typed_ones(found[1]))
+    counted = _UNITS.match(text)
+    units = int(counted[1][:5]) if counted else 0
+    if description.format in _TIMED:
+        time = _MINUTES.search(description.fields.text("300", "abc"))
+        return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
+    if counted:  # "2 v. in 1 (800 p.)"
+        text = text.partition("(")[2] or " ".join(_PAGES.findall(text))
+    elif _OPEN.search(text):
+        return _OPEN_SET
+    elif strayed := _STRAYED_PAGES.search(field):
+        text += f" {strayed[1]}"
+    sequences = tuple(map(int, _NUMBERS(_SIZE.sub("", _PLATES.sub("", text)))))
+    roman = _ROMAN.search(text.lower())
+    if roman and max(sequences, default=0) <= 2:  # "xvii p., 1" is a statement broken off before the main sequence
+        sequences = ()
+    return Extent(units, sequences, 0, roman[0] if roman else "", rebound=bool(_BOUND_AS_ONE.search(field)))
+
+
+_LOOKALIKES = {"06", "08", "09", "17", "35", "38", "56", "68", "89"}
+_SAME_PAGINATION = agrees(4, "the same, preliminaries included")
+_SAME_PAGES = agrees(3)
+_SAME_FEW_PAGES = agrees(0, "the same, but few")
+_RECOUNTED = similar(1, "the same pages, counted otherwise")
+_OTHER_PAGES = conflict("different numbers of pages")
+
+
+def compare_extents(one: Extent, other: Extent) -> Signal:
+    if one.sequences and other.sequences:
+        return _compare_pages(one, other)
+    if one.minutes and other.minutes and abs(one.minutes - other.minutes) > 2:
+        return objection(3, "different running times")
+    if one.units != other.units and (one.rebound or other.rebound):
+        return MISSING
+    if one.units and other.units and one.units != other.units:
+        late = abs(one.units - other.units) == 1 and min(one.units, other.units) > 1
+        return (slip if late else objection)(2, "different numbers of volumes, discs or sheets")
+    if one.minutes and other.minutes:
+        return agrees(2, "the same running time")
+    if one.units == other.units > 0:
+        return agrees(1 if one.units == 1 else 3, "as many volumes, discs or sheets")
+    if (one.open or one.units > 1) and (other.open or other.units > 1):
+        return similar(1, "both are sets")
+    units, sequences = max(one.units, other.units), one.sequences or other.sequences
+    if units > 1 and sequences and sum(pages > 50 for pages in sequences) != units:
+        return conflict("a set and a single volume")
+    return MISSING
+
+
+def _compare_pages(one: Extent, other: Extent) -> Signal:
+    ones, others = one.sequences, other.sequences
+    ours, theirs = max(ones), max(others)
+    same_start = bool(one.preliminaries) and one.preliminaries == other.preliminaries
+    if ours == theirs:
+        return (_SAME_PAGINATION if same_start else _SAME_PAGES) if ours > FEW_PAGES else _SAME_FEW_PAGES
+    most, gap = max(ours, theirs), abs(ours - theirs)
+    if len(ones) + len(others) > 2:
+        gap = min(abs(a - b) for a in (ours, sum(ones)) for b in (theirs, sum(others)))
+        if gap == 0 or (ours in others and ours > 20) or (theirs in ones and theirs > 20):
+            return _RECOUNTED
+    if gap <= 2 and most > 20:
+        return _RECOUNTED
+    if gap <= 5 or gap * 15 <= most or _misread(str(ours), str(theirs), same_start):
+        return slip(1, "slightly different numbers of pages")
+    return _OTHER_PAGES
+
+
+def _misread(one: str, other: str, same_start: bool) -> bool:
+    """Whether one figure was taken for another: for any, if the preliminaries agree; else for one like it."""
+    if OSA.distance(one, other) != 1:
+        return False
+    changed = {"".join(sorted(pair)) for pair in zip(one, other, strict=False) if pair[0] != pair[1]}
+    return same_start or (len(one) == len(other) > 2 and one[0] == other[0] and changed <= _LOOKALIKES)
+
+
+def read_dimensions(description: Description) -> frozenset[str]:
+    """Pictures are often unique, and titled alike by their cataloguer. Books are measured too loosely to compare."""
+    return frozenset(digits(description.fields.text("300", "c")) if description.format == "image" else ())
+
+
+def compare_dimensions(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return NEUTRAL if ones == others else objection(2, "different sizes")

@@ -1,0 +1,92 @@
+"""Publisher and place."""
+
+import re
+
+from zbroker.matching.signals import (
+    MISSING,
+    Signal,
+    agrees,
+    differs,
+    objection,
+    similar,
+    slip,
+)
+from zbroker.matching.wording import (
+    absent,
+    alike,
+    standard,
+    vocabulary,
+)
+from zbroker.records.description import NAMES, Description
+from zbroker.records.description_fields import Fields, lazy, subfields
+
+_TRADE_WORDS = vocabulary(
+    "a co company inc ltd limited corp corporation gmbh ag sons son brothers press presses pub publ publisher"
+    " publishers publishing publications publication books book house printed print printer printers printing pr sold"
+    " sale distributed distributor verlag verl ed edition editions editeur editeurs editore editrice editorial edizioni"
+    " ediciones librairie libreria impr imprimerie dar matbaat matbaah maktabat maktabah muassasat nashr tibaah lil"
+    " izd vo izdatelstvo records recordings music home video entertainment university univ universitat universite"
+)
+_UNKNOWN = re.compile(
+    r"\W*(?:s\. ?[nl]|n\. ?p)\b|.*(?:not identified|nicht ermittelbar|non identifi|unknown)", re.IGNORECASE
+)
+_GOVERNMENT_PRINTER = re.compile(r"\bG\. ?P\. ?O\b|\bGov\S* ?(?:Print|Pub)\S* ?Off\w*", re.IGNORECASE)
+_PRINTERS = re.compile(r"gpo$|print|impr(?!int)|matba|matabi|(?:buch)?druck|tipogr|typogr|stamperia")
+
+
+class Imprint:
+    def __init__(self, description: Description) -> None:
+        self._fields: Fields = description.fields
+        self._text = self._fields.joined("260", "264", "880-260", "880-264")
+        self.name = standard(_GOVERNMENT_PRINTER.sub("GPO", " ".join(self._known("b"))))
+
+    def __bool__(self) -> bool:
+        return bool(self._text)
+
+    def __str__(self) -> str:
+        return " ".join(subfields("ab")(self._text))
+
+    def _known(self, codes: str) -> list[str]:
+        return [part for part in subfields(codes)(self._text) if not _UNKNOWN.match(part)]
+
+    @lazy
+    def words(self) -> frozenset[str]:
+        """Those that tell this publisher from others, if it has any."""
+        telling = {word for word in self.name if len(word) > 1 and word not in _TRADE_WORDS}
+        return frozenset(telling - self.places or telling or self.name)
+
+    @lazy
+    def places(self) -> frozenset[str]:
+        return frozenset(word for word in standard(" ".join(self._known("a"))) if word != "new")
+
+    @lazy
+    def mentioned(self) -> frozenset[str]:
+        """Every word of the imprint and the bodies named, and the publisher's initials."""
+        bodies = standard(" ".join(subfields("abf")(self._fields.joined(*NAMES[1:3], *NAMES[4:], "028"))))
+        capitals = (
+            "".join(word[0] for word in name.split() if word[0].isupper()) for name in subfields("b")(self._text)
+        )
+        initials = {letters[start:].lower() for letters in capitals for start in (0, 1)}
+        return frozenset([*standard(" ".join(subfields("a-g")(self._text))), *bodies, *initials, "".join(self.name)])
+
+
+_SAME_PUBLISHER = agrees(2)
+
+
+def compare_imprints(one: Imprint, other: Imprint) -> Signal:
+    if one.name and one.name == other.name:
+        return _SAME_PUBLISHER
+    elsewhere = one.places and other.places and not _meet(one.places, other.places)
+    if not one.name or not other.name:
+        return differs(1, "different places") if elsewhere else MISSING
+    if _meet(one.words, other.words) or alike("".join(one.name), "".join(other.name)):
+        return similar(2, "the same publisher, worded otherwise")
+    if _meet(one.words, other.mentioned) or _meet(other.words, one.mentioned):
+        return similar(1, "one's publisher is named in the other")
+    if any(map(_PRINTERS.match, one.name + other.name)):
+        return slip(2 if elsewhere else 1, "one may name the printer")
+    return objection(3, "different publishers") if elsewhere else slip(2, "different publishers in one place")
+
+
+def _meet(ones: frozenset[str], others: frozenset[str]) -> bool:
+    return not ones.isdisjoint(others) or len(absent(ones, others, abbreviated=True)) < len(ones)
