@@ -53,7 +53,7 @@ async def answer_challenge(
 ) -> AccessControlResponse:
     """Where there is no answer and no way to decline (during Init, or under version 2), RefusedError."""
     challenge = cast(Challenge | bytes | External, read_format(request.challenge))
-    given = authenticate(challenge) if authenticate else None
+    given = None if authenticate is None else authenticate(challenge)
     answer = await given if inspect.isawaitable(given) else given
     if answer is None and isinstance(challenge, PromptChallenge) and attempt <= _ATTEMPTS:
         answer = _from_profile(challenge, profile)

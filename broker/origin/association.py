@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import trio
 
@@ -27,7 +27,7 @@ _BACKLOG = 4
 #: Access and resource control requests in a row, with no record or response between them.
 _QUESTIONS = 10_000
 #: Seconds for a cancelled operation to end, for the report in the answer to Close, and for either in a hurry.
-_GRACE, _FAREWELL, _HURRIED = 5.0, 3.0, 0.3
+_GRACE, _FAREWELL, _HURRIED = 5.0, 2.0, 0.3
 
 Response = TypeVar("Response", bound=Message)
 Receive = Callable[[Received], Awaitable[None]]
@@ -69,7 +69,7 @@ class Association:
         return self._failure is None
 
     async def exchange(
-        self, request: Message, _: type[Response], *, receive: Receive | None = None, result_set: str | None = None
+        self, request: Message, kind: type[Response], *, receive: Receive | None = None, result_set: str | None = None
     ) -> Response:
         """Run one operation. `receive` gets each Segment and the response. `result_set` is the one that it makes."""
         operation = await self._begin(request, result_set)
@@ -78,7 +78,8 @@ class Association:
                 if receive:
                     await receive(received)
                 if received.final:
-                    return cast(Response, received.message)
+                    assert isinstance(received.message, kind)
+                    return received.message
             raise self._death(request.SERVICE)
         finally:
             operation.inbox.close()
@@ -94,12 +95,15 @@ class Association:
     def trigger(self, *, question: bool) -> None:
         """Ask for a resource report on every active operation, or for a full Resource-control question."""
         for operation in self._operations.values():
-            self._send(self.questions.report_trigger(operation.subject, question=question))
+            if self.protocol.may_send(trigger := self.questions.report_trigger(operation.subject, question=question)):
+                self._send(trigger)
 
     def fail(self, error: Exception) -> Exception:
         """End the association because of `error`, which its operations then raise."""
         reason = CloseReason.PROTOCOL_ERROR if isinstance(error, ProtocolError) else CloseReason.PEER_ABORT
-        if self.alive:
+        if not isinstance(error, TargetError):
+            self._log.warning("association ended by an exception", error=repr(error))
+        elif self.alive:
             self._log.info("association lost", error=str(error))
         self._end(error, Close(reason=reason))
         return error
@@ -107,8 +111,8 @@ class Association:
     def _close(self) -> None:
         """Waiting for the answer to Close costs a round trip, which only a resource report is worth."""
         report_format = self.questions.format_at_close(self.protocol.agreement) if self.protocol.may_close else None
-        hurried = bool(self._operations) or trio.current_effective_deadline() < trio.current_time()
-        wait = (_HURRIED if hurried else _FAREWELL) if report_format else 0.0
+        time_left = 0.0 if self._operations else trio.current_effective_deadline() - trio.current_time()
+        wait = max(_HURRIED, min(time_left, _FAREWELL)) if report_format else 0.0
         self._end(ConnectionLostError("the session has been closed"), Close(report_format=report_format), wait)
 
     def _end(self, error: Exception, farewell: Close, wait: float = 0.0) -> None:

@@ -9,8 +9,8 @@ import base64
 import math
 import time
 import zlib
-from collections.abc import AsyncGenerator, Mapping
-from contextlib import aclosing, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import NamedTuple, cast
 from urllib.parse import quote, urlencode
@@ -37,6 +37,8 @@ _REDIRECTS = 5
 _RETRIES = 4
 #: Seconds that one request may spend waiting for a busy server.
 _LONGEST_WAIT = 120
+#: Seconds for which a server is left alone, whatever more it asks for.
+_LONGEST_PAUSE = 86_400.0
 #: Longer parameters go by POST.
 _LONGEST_QUERY_STRING = 4000
 _BUSY = (429, 503)
@@ -186,17 +188,21 @@ async def _read_body(response: httpx.Response, patience: Patience, stage: str) -
     if claimed.isdecimal() and float(claimed) > limits.MESSAGE_BYTES:
         raise _too_large(stage)
     body = bytearray()
-    stream = cast(httpx.AsyncByteStream, response.stream)
-    async with aclosing(cast(AsyncGenerator[bytes], aiter(stream))) as chunks:
+    chunks = aiter(cast(httpx.AsyncByteStream, response.stream))
+    # Cancelling unwinds httpx's nested generators, which leaving the loop would abandon half-way.
+    with trio.CancelScope() as reading:
         while True:
             with patience.waiting():
                 chunk = await anext(chunks, None)
             if chunk is None:
-                return bytes(body)
+                break
             patience.received(len(chunk))
             body += chunk
             if len(body) > limits.MESSAGE_BYTES:
-                raise _too_large(stage)
+                reading.cancel()
+    if reading.cancel_called:
+        raise _too_large(stage)
+    return bytes(body)
 
 
 def _unpacked(body: bytes, headers: httpx.Headers, stage: str) -> bytes:
@@ -227,8 +233,8 @@ def _redirected(url: httpx.URL, location: str, stage: str) -> httpx.URL:
 def _retry_after(value: str) -> float | None:
     """Seconds to wait, from a number of them or a date."""
     if value.isdecimal():
-        return float(value)
+        return min(float(value), _LONGEST_PAUSE)
     try:
-        return max(0.0, parsedate_to_datetime(value).timestamp() - time.time())
+        return min(parsedate_to_datetime(value).timestamp() - time.time(), _LONGEST_PAUSE)
     except (ValueError, OverflowError):
         return None

@@ -14,6 +14,7 @@ from zbroker.origin.terms import shown
 from zbroker.protocol import diagnostics, oids
 from zbroker.protocol.agreement import Agreement
 from zbroker.protocol.asn1 import External
+from zbroker.protocol.common import OtherInfo
 from zbroker.protocol.connection import Received
 from zbroker.protocol.messages import PresentRequest, PresentResponse, PresentStatus, Range
 from zbroker.protocol.records import WholeRecord, octets_of
@@ -32,6 +33,7 @@ _STATUSES: dict[PresentStatus, PageStatus] = {
 
 class Z3950ResultSet(ResultSet):
     _session: Z3950Session
+    search_info: tuple[OtherInfo, ...] = ()
     _piggybacked: tuple[str, Sequence[WholeRecord]] = ("", ())
 
     @property
@@ -39,7 +41,7 @@ class Z3950ResultSet(ResultSet):
         from zbroker.protocol.search_result import QueryTerm, read_subqueries
 
         counts = []
-        for unit in self.other_info:
+        for unit in self.search_info:
             if isinstance(unit.information, External) and unit.information.oid == oids.SEARCH_RESULT_1:
                 with suppress(ProtocolError):
                     counts += [
@@ -75,6 +77,7 @@ class Z3950ResultSet(ResultSet):
         request = self._request(retrieval, association.protocol.agreement)
         response = await association.exchange(request, PresentResponse, receive=receive)
         self._session._log.debug("presented", start=request.start, asked=retrieval.size, arrived=arrived)
+        self.other_info = response.other_info
         if fault and not arrived:
             raise association.fail(ProtocolError(fault, stage="present"))
         if fault:  # What came before it is good, and the rest may be asked for again.

@@ -63,9 +63,9 @@ class Questions:
 
     def format_at_close(self, agreement: Agreement | None) -> Oid | None:
         """The format to ask for in Close, if the target reports and somebody listens."""
-        if self._policy and agreement and (self._format_seen or Options.RESOURCE_REPORT in agreement.options):
-            return self.report_format
-        return None
+        if self._policy is None or agreement is None:
+            return None
+        return self.report_format if self._format_seen or Options.RESOURCE_REPORT in agreement.options else None
 
     def tell(self, report: External | None, reference: bytes | None = None) -> ResourceReport | None:
         """Show the policy a report that needs no answer: of the association, or of a finished operation."""

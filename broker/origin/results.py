@@ -57,7 +57,7 @@ class ResultSet(ABC):
         self.order: Order = "unsorted"
         #: What a user should know: diagnostics beside a success, a change of syntax, a hint on zero hits.
         self.notes: tuple[str, ...] = ()
-        #: The other-information of the response that made this set.
+        #: The other-information of the latest response about this set.
         self.other_info: tuple[OtherInfo, ...] = ()
         self._session, self._syntaxes = session, syntaxes
 

@@ -74,11 +74,13 @@ class Session(ABC):
         name: str = "default",
         databases: Sequence[str] | None = None,
         piggyback: int | None = None,
+        type_101: bool = False,
         other_info: Iterable[OtherInfo] = (),
     ) -> ResultSet:
         """Search with CQL, PQF or a query tree. The hits replace any result set of the same `name`.
 
         `piggyback` asks for that many records in the response; the first `fetch` then needs no request.
+        `type_101` sends the query as that type, which otherwise is used only where version 2 requires it.
         """
 
     @abstractmethod
@@ -122,7 +124,7 @@ class Session(ABC):
         raise self._lacks("trigger-resource-control")
 
     async def exchange(self, request: Message, response: type[Response]) -> Response:
-        """Send any request of `zbroker.z3950` as it stands, and return its response unexamined."""
+        """Send any request as it stands, and return its response unexamined. Segments are not kept: use `fetch`."""
         raise self._lacks(request.SERVICE)
 
     def _require(self, service: Service, stage: str = "") -> None:

@@ -13,7 +13,7 @@ _CONDITIONS: dict[int, tuple[str, int]] = {
     1: ("General system error", 1),
     2: ("System temporarily unavailable", 2),
     3: ("Authentication error", 1011),
-    4: ("Unsupported operation", 100),
+    4: ("Unsupported operation", 1025),
     5: ("Unsupported version", 100),
     6: ("Unsupported parameter value", 100),
     7: ("Mandatory parameter not supplied", 100),

@@ -94,7 +94,7 @@ def _decoded(body: bytes, charset: str | None) -> str:
         return body.decode("utf-16", "replace")
     declared = _DECLARED_ENCODING.match(body)
     # Servers declare Latin-1 over UTF-8, and text in another encoding is hardly ever valid UTF-8.
-    for encoding in ("utf-8-sig", declared[1].decode() if declared else None, charset):
+    for encoding in ("utf-8-sig", charset, declared[1].decode() if declared else None):
         with suppress(LookupError, ValueError):
             return body.decode(encoding or "utf-8").encode().decode()
     return body.decode("utf-8-sig", "replace")

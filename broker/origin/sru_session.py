@@ -41,8 +41,8 @@ _SCHEMAS = {
 }
 #: An operation's parameter for CQL, and that of YAZ's extension for PQF.
 _QUERY_PARAMETERS = {"search": ("query", "x-pquery"), "scan": ("scanClause", "x-pScanClause")}
-#: Bib-1: unsupported use, relation or attribute set. A server built on YAZ may merely lack them in its map of CQL.
-_UNMAPPED = (114, 117, 121)
+#: Bib-1: unsupported use, relation, attribute set or service. A server built on YAZ may lack it only in CQL.
+_UNMAPPED = (114, 117, 121, 1025)
 _LEFT_OUT = sru_diagnostics.diagnostic("info:srw/diagnostic/1/64", "The server left this position out")
 
 
@@ -83,14 +83,18 @@ class SruSession(Session):
         name: str = "default",
         databases: Sequence[str] | None = None,
         piggyback: int | None = None,
+        type_101: bool = False,
         other_info: Iterable[OtherInfo] = (),
     ) -> ResultSet:
-        if databases or any(other_info):
-            raise self._lacks("other databases than its URL's, or other-information", "search")
+        if databases or type_101 or any(other_info):
+            raise self._lacks("other databases than its URL's, query type 101 or other-information", "search")
         tree = as_tree(query)
 
         async def count_hits(wording: Parameters) -> ResultSet:
-            response = await self._ask("search", {"operation": "searchRetrieve", **wording, "maximumRecords": 0})
+            request = {"operation": "searchRetrieve", **wording}
+            response = await self._ask("search", request | {"maximumRecords": 0})
+            if any(map(_refuses_page_size, response.diagnostics)):
+                response = await self._ask("search", request | {"maximumRecords": 1})
             partial = any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in response.diagnostics)
             # Asked for no records, some servers still say that the first is out of range.
             complaints = [diagnostic for diagnostic in response.diagnostics if diagnostic.bib1 != 13]
@@ -182,13 +186,14 @@ class SruSession(Session):
     async def _request(self, stage: str, parameters: Parameters) -> Response:
         reply = await self._http.request(parameters, stage)
         self._server = reply.headers.get("server", "")
+        charset = self.profile.encoding or reply.charset
         if reply.status == 200:
-            return read_response(reply.body, reply.charset, stage)
+            return read_response(reply.body, charset, stage)
         if reply.status in (401, 403):
             advice = "check" if self.profile.user else "it may need"
             raise RefusedError(f"{reply.diagnostic}; {advice} user and password in the profile", stage=stage)
         with suppress(ProtocolError):
-            if (response := read_response(reply.body, reply.charset, stage)).diagnostics:
+            if (response := read_response(reply.body, charset, stage)).diagnostics:
                 return response
         raise DiagnosticError([reply.diagnostic], stage=stage)
 

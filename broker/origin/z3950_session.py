@@ -60,6 +60,7 @@ class Z3950Session(Session):
         name: str = "default",
         databases: Sequence[str] | None = None,
         piggyback: int | None = None,
+        type_101: bool = False,
         other_info: Iterable[OtherInfo] = (),
     ) -> ResultSet:
         tree = as_tree(query)
@@ -68,7 +69,7 @@ class Z3950Session(Session):
         request = SearchRequest(
             result_set=name,
             databases=self._databases(databases),
-            query=queries.to_wire(terms, version=int(self.info.version)),
+            query=queries.to_wire(terms, version=int(self.info.version), type_101=type_101),
             other_info=tuple(other_info),
         )
         hits = None
@@ -190,7 +191,7 @@ class Z3950Session(Session):
             raise DiagnosticError(said, stage="search", otherwise=f"the target counts {response.result_count} hits")
         hits = self._new_result_set(name, response.result_count)
         hits.whole = not subset and not any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in said)
-        hits.other_info = (*response.additional_search_info, *response.other_info)
+        hits.search_info, hits.other_info = response.additional_search_info, response.other_info
         hits._note(*(diagnostic for diagnostic in said if diagnostic.bib1 not in _NO_PIGGYBACK))
         if response.result_set_status == _ESTIMATE:
             hits._note("the target's count is an estimate")

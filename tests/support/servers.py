@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from support.marc import WORDS
 from support.needs import program
 
 ZEBRA_SETTINGS = """\
@@ -18,6 +19,7 @@ profilePath: .:/usr/share/idzebra-2.0/tab
 attset: bib1.att
 attset: explain.att
 recordType: grs.marcxml.books
+encoding: utf-8
 storeData: 1
 storeKeys: 1
 perm.anonymous: rw
@@ -118,9 +120,13 @@ def run_zebra(records, folder, *, cql=False, port=None):
     folder.mkdir(parents=True, exist_ok=True)
     rules = ["name books", "attset bib1.att", "marc usmarc.mar", "xpath disable", "esetname F @", "esetname B @"]
     rules += [f"melm {field} {indexes}" for field, indexes in ZEBRA_INDEXES.items()]
+    data = b"".join(records)
+    with suppress(UnicodeDecodeError):  # Zebra otherwise takes each byte for a Latin-1 character.
+        data.decode()
+        rules.append("encoding utf-8")
     (folder / "books.abs").write_text("\n".join(rules) + "\n")
     (folder / "zebra.cfg").write_text(ZEBRA_SETTINGS)
-    (folder / "records.mrc").write_bytes(b"".join(records))
+    (folder / "records.mrc").write_bytes(data)
     subprocess.run([indexer, "-l", "index.log", "update", "records.mrc"], cwd=folder, check=True)
     if cql:
         (folder / "cql.properties").write_text(YAZ_CQL_MAP.read_text().replace("= 1=30", "= 1=31"))
@@ -133,6 +139,8 @@ def run_zebra(records, folder, *, cql=False, port=None):
 def run_ztest(folder, *options):
     """yaz-ztest. A search for a number finds that many records; `options` are its own flags."""
     folder.mkdir(parents=True, exist_ok=True)
+    # It answers Scan from this file, and exits if there is none.
+    (folder / "dummy-words").write_text("".join(f"{word.upper()}:{len(word)}\n" for word in WORDS))
     with _running([program("yaz-ztest", "yaz"), "-a", "apdu.log", *options], folder) as running:
         yield running
 
