@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import is_dataclass
 from datetime import datetime
-from typing import Annotated, TypeAlias
+from enum import Enum
+from typing import Annotated, Any, TypeAlias
 
 from zbroker.protocol import oids
 from zbroker.protocol.asn1 import (
     Explicit,
+    External,
     Implicit,
     Nulls,
     Oid,
@@ -15,6 +18,7 @@ from zbroker.protocol.asn1 import (
     Via,
     choice,
     sequence,
+    shown_members,
 )
 from zbroker.protocol.common import (
     OtherInformation,
@@ -63,6 +67,27 @@ class ExplainRecord:
     """A record of any category."""
 
     common_info: Annotated[CommonInfo | None, Implicit(0)] = None
+
+    def as_json(self) -> dict[str, Any]:
+        """The members that are present, with identifiers and codes by name."""
+        return {name: _plain(value) for name, value in shown_members(self)}
+
+
+def _plain(value: object) -> object:
+    match value:
+        case Oid():
+            return oids.name_of(value)
+        case Enum():
+            return value.name.lower().replace("_", " ")
+        case bytes():
+            return value.decode("utf-8", "backslashreplace")
+        case datetime():
+            return value.isoformat()
+        case External():
+            return repr(value)
+        case tuple():
+            return [_plain(item) for item in value]
+    return {name: _plain(item) for name, item in shown_members(value)} if is_dataclass(value) else value
 
 
 @sequence

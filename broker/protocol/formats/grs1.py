@@ -110,8 +110,8 @@ class Element:
 
     @property
     def children(self) -> tuple[Element, ...]:
-        # External and Surrogate are tuples too.
-        return self.content if type(self.content) is tuple else ()
+        content = self.content
+        return content if isinstance(content, tuple) and not isinstance(content, External | Surrogate) else ()
 
     @property
     def text(self) -> str:
