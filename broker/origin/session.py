@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from zbroker.errors import QueryError, UnsupportedError, UsageError
 from zbroker.origin.interface import Service, TermList
@@ -15,8 +15,12 @@ from zbroker.query.parse import parse_query
 from zbroker.query.tree import Clause, Query, Term
 
 if TYPE_CHECKING:
+    from zbroker.origin.explain import Record
+    from zbroker.origin.explain_summary import ExplainSummary
+    from zbroker.origin.extended import ExtendedServices
     from zbroker.origin.sorting import SortBy
     from zbroker.protocol.common import OtherInfo
+    from zbroker.protocol.formats.explain_common import ExplainRecord
     from zbroker.protocol.messages import Message
     from zbroker.protocol.resources import ResourceReport
 
@@ -122,6 +126,29 @@ class Session(ABC):
     def cancel(self) -> None:
         """Ask the target to end the active operations early. If one goes on for long, the session ends."""
         raise self._lacks("trigger-resource-control")
+
+    @overload
+    async def explain(self, category: type[Record], database: str | None = None, **keys: str) -> list[Record]: ...
+    @overload
+    async def explain(self, category: str, database: str | None = None, **keys: str) -> list[ExplainRecord]: ...
+    async def explain(self, category: Any, database: str | None = None, **keys: str) -> list[Any]:
+        """The target's Explain records of one category, by class or by name. `keys` are Exp-1 Use attributes."""
+        from zbroker.origin.explain import find
+
+        return await find(self, category, database, **keys)
+
+    async def explain_summary(self, database: str | None = None) -> ExplainSummary:
+        """The target's databases, with their indexes and record syntaxes."""
+        from zbroker.origin.explain_summary import summarise
+
+        return await summarise(self, database)
+
+    @property
+    def extended(self) -> ExtendedServices:
+        """Extended Services: updates, orders, saved queries and the like."""
+        from zbroker.origin.extended import ExtendedServices
+
+        return ExtendedServices(self)
 
     async def exchange(self, request: Message, response: type[Response]) -> Response:
         """Send any request as it stands, and return its response unexamined. Segments are not kept: use `fetch`."""

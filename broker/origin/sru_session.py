@@ -25,6 +25,7 @@ from zbroker.records.raw import RawRecord
 from zbroker.records.text import encode_text
 
 if TYPE_CHECKING:
+    from zbroker.origin.explain_summary import ExplainSummary
     from zbroker.protocol.common import OtherInfo
 
 Parameters: TypeAlias = dict[str, str | bytes | int]
@@ -133,6 +134,11 @@ class SruSession(Session):
             return TermList(terms, whole=not response.diagnostics, diagnostics=response.diagnostics)
 
         return await self._in_either_language("scan", term, list_terms)
+
+    async def explain_summary(self, database: str | None = None) -> ExplainSummary:
+        from zbroker.origin.explain_summary import summarise_zeerex
+
+        return summarise_zeerex(await self.explain_record())
 
     async def explain_record(self) -> bytes | None:
         """The server's ZeeRex description of itself."""

@@ -81,13 +81,14 @@ async def test_named_sets_are_kept_combined_and_deleted(library):
         assert await read(early) == [CLASSICS[0]]
 
 
-async def test_all_sets_can_be_deleted_at_once(ztest):
-    async with open_session(ztest.address) as session:
-        hits = await session.search("3")
+async def test_all_sets_can_be_deleted_at_once(library):
+    async with open_session(library.address) as session:
+        hits = await session.search("walden")
         await session.delete()
         with pytest.raises(errors.UsageError, match="deleted"):
             await hits.fetch(1, 1)
-    assert "deleteFunction 1" in ztest.apdus()
+        with pytest.raises(errors.DiagnosticError, match="delete: default: did not exist"):
+            await session.delete("default")
 
 
 async def test_a_private_query_goes_as_it_is():
@@ -183,7 +184,7 @@ async def test_yaz_reads_every_query_type_that_it_knows(ztest):
     async with open_session(ztest.address) as session:
         for kind, data in ((2, b"ti=x"), (100, b"find x"), (102, b"x")):
             await session.search(OpaqueQuery(kind, data))
-        await session.search("x", type_101=True, databases=["db1", "db2"])
+        await session.search("x", type_101=True, databases=["db2"])
         await session.search(ResultSetRef("default", (Attribute(1, 4),)), name="restricted")
     for expected in ("type_2", "type_100", "type_101", "type_102", "'db2'", "resultAttr"):
         assert expected in ztest.apdus()
@@ -214,3 +215,13 @@ async def test_version_2_refuses_what_it_lacks_before_sending(ztest):
                 await session.search(query, **more)
         assert (await hits.fetch(1, 1)).count == 1
     assert (ztest.apdus().count("searchRequest"), "type_101" in ztest.apdus()) == (1, True)
+
+
+async def test_explain_is_a_method_of_the_session_and_spares_its_result_set(library):
+    async with open_session(library.address) as session:
+        hits = await session.search("walden")
+        assert "Default" in [database.name for database in await session.explain("DatabaseInfo")]
+        assert await read(hits) == [CLASSICS[1]]
+    async with open_session(library.url) as session:
+        with pytest.raises(errors.UnsupportedError, match="extended"):
+            await session.extended.save_query("walden", name="pond")

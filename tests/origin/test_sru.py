@@ -1,4 +1,5 @@
 import gzip
+import ssl
 import subprocess
 import sys
 from contextlib import asynccontextmanager, suppress
@@ -6,6 +7,7 @@ from xml.sax.saxutils import escape
 
 import pytest
 import trio
+import trustme
 from hypothesis import given
 from hypothesis import strategies as st
 from trio.testing import MockClock
@@ -292,3 +294,15 @@ def test_a_damaged_answer_gives_only_our_own_errors(start, length, junk):
         assert len(response.records()) <= 2
         assert len(response.diagnostics) <= 2
         assert response.count is None or response.count >= 0
+
+
+async def test_https_is_verified(nursery, tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    server = await serve_http(nursery, lambda asked: envelope(), tls=context)
+    async with open_session(Profile(address=server.url, ca_file=str(tmp_path / "ca.pem"))) as session:
+        assert (await session.search("x")).count == 9
+    async with open_session(server.url) as session:
+        with pytest.raises(errors.ConnectError, match=r"tls: the certificate .* does not verify"):
+            await session.search("x")

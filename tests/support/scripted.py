@@ -148,11 +148,12 @@ class WebServer:
     requests: list
 
 
-async def serve_http(nursery, answer):
-    """`answer(parameters)` gives a body, (status, headers, body), or an async function that writes the reply itself."""
+async def serve_http(nursery, answer, tls=None):
+    """`answer(parameters)` gives a body, (status, headers, body), or an async function that writes the reply."""
     requests = []
 
     async def converse(stream):
+        stream = trio.SSLStream(stream, tls, server_side=True) if tls else stream
         with suppress(trio.BrokenResourceError):
             if request := await _read_request(stream):
                 requests.append(request)
@@ -160,7 +161,7 @@ async def serve_http(nursery, answer):
                 await (reply(stream) if callable(reply) else stream.send_all(_http_reply(reply)))
 
     [listener] = await nursery.start(partial(trio.serve_tcp, converse, 0, host="127.0.0.1"))
-    return WebServer(f"http://127.0.0.1:{listener.socket.getsockname()[1]}/books", requests)
+    return WebServer(f"http{'s' if tls else ''}://127.0.0.1:{listener.socket.getsockname()[1]}/books", requests)
 
 
 async def _read_request(stream):
