@@ -73,6 +73,7 @@ def lookup(
     journal = _journal_beside(output, outcomes, file)
     if journal and restart:
         journal.unlink(missing_ok=True)
+    resumed = journal is not None and journal.exists()
 
     budget = zbroker.Budget(max_cost=max_cost)
     progress = _Progress()
@@ -87,7 +88,8 @@ def lookup(
     _write(result, format, output, outcomes)
     if not log_json:
         asking.report_troubles(result.targets)
-    if journal and {target.status for target in result.targets} in ({"complete"}, {"failed"}):
+    statuses = {target.status for target in result.targets}
+    if journal and (statuses == {"complete"} or (statuses == {"failed"} and not resumed)):
         journal.unlink(missing_ok=True)
     elif journal:
         complain(f"the same command will ask only for what is missing: the answers so far are in {journal}")

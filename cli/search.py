@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+SortKey = Literal["relevance", "title", "author", "year", "-relevance", "-title", "-author", "-year"]
+
 _HOLDERS_SHOWN = 5
 _COPIES_SHOWN = 3
 _TEXT_LINES_SHOWN = 8
@@ -34,7 +36,7 @@ def search(
     targets: options.Targets = None,
     limit: Annotated[int, typer.Option(min=0, metavar="N", help="Records to fetch from each target.")] = 20,
     sort: Annotated[
-        str, typer.Option(metavar="KEY", help="relevance, title, author or year; -year is newest first.")
+        SortKey, typer.Option(metavar="KEY", help="relevance, title, author or year; -year is newest first.")
     ] = "relevance",
     timeout: Annotated[float, typer.Option(metavar="SECONDS", help="Then show what has arrived.")] = 30,
     format: Annotated[Format | None, typer.Option(help="By default a table, or what FILE's name suggests.")] = None,
@@ -59,6 +61,8 @@ def search(
     """
     if not targets and store is None:
         raise zbroker.UsageError("name a target with -t (see `zbroker targets list`), or a store with --store")
+    text = " ".join(query)
+    zbroker.parse_query(text)  # a typing mistake should not leave a new, empty store behind
     format = asking.chosen_format(format, output)
     if facets and format not in (Format.TABLE, Format.JSON):
         raise zbroker.UsageError(f"{format} has no place for facets: use --format table or json")
@@ -67,7 +71,7 @@ def search(
 
     budget = zbroker.Budget(max_cost=max_cost)
     quiet = not (verbose or log_json or trace)
-    work = partial(watch, query=" ".join(query), limit=limit, sort=sort, timeout=timeout, budget=budget, live=quiet)
+    work = partial(watch, query=text, limit=limit, sort=sort, timeout=timeout, budget=budget, live=quiet)
     result = asking.ask(targets, store, work)
 
     if format == Format.JSON:
@@ -160,7 +164,14 @@ def _holders(cluster: zbroker.Cluster) -> Text:
 
 
 def _copies(member: zbroker.Member) -> Iterator[str]:
-    yield from map(str, member.reading.holdings)
+    """The holdings of an OPAC record."""
+    for holding in member.reading.holdings:
+        place = holding.shelving_location or holding.local_location or holding.nuc_code
+        free = sum(item.available_now for item in holding.circulation)
+        items = len(holding.circulation)
+        state = f"{free} of {items} available" if items > 1 else "available" if free else "not available"
+        if copy := ", ".join(filter(None, (place, holding.call_number, state if items else None))):
+            yield copy[:_LONGEST_TITLE]
 
 
 def _facet_rows(result: zbroker.SearchResult) -> Iterator[tuple[str, str]]:

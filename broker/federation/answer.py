@@ -41,7 +41,8 @@ class TargetAnswer:
                 self._strays.add(raw)
             else:
                 self.members[raw] = member
-        errand.hits, errand.fetched = self._retrieval.hits, len(self._retrieval.records)
+                self._order.prepare(member.description)
+        errand.hits, errand.fetched = self._retrieval.hits, self._retrieval.fetched
         errand.changed()
 
     def account(self) -> None:

@@ -6,18 +6,17 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
 from string import ascii_uppercase
 from typing import BinaryIO
 
 from zbroker.errors import UsageError
-from zbroker.federation.numbers import KINDS, ROUNDED, Kind, Number, kind_named, read_numbers
+from zbroker.federation.numbers import KINDS, ROUNDED, Kind, kind_named, read_numbers
 from zbroker.federation.tables import Row, Table, read_tables
 
 _SAMPLE_ROWS = 200
-_WIDEST = 300
 #: Digits enough to have been meant for a number. Dates and years in a title have fewer.
 _ATTEMPT = re.compile(r"^\W*\d{5}|\d{7}|(?:\d[\W_]?){9}|\dE\+\d", re.IGNORECASE)
 _DATE = re.compile(r"\b(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})(?:[ T]\d\d?:\d\d(?::\d\d)?)?\b(?!-)")
@@ -131,30 +130,32 @@ def _row(row: Row, kinds: dict[int, Kind | None], usual: dict[int, Kind | None])
             for number in read_numbers(text, kind, usual=usual[index]):
                 found.setdefault(number.value or (index, number), Identifier(row.line, text, *number))
     if found:
-        return list(found.values())
+        return [each for each in found.values() if each.number or _attempts_number(each.text)] or [*found.values()][:1]
     return [Identifier(row.line, " ".join(filter(None, row.cells)), None, None, "the number's cell is empty")]
 
 
 def _heading(rows: Sequence[Row]) -> Sequence[Row]:
-    """The rows above the numbers. They end with the last row that names a kind of number, if any does."""
-    above: list[Row] = []
-    for row in rows[:_SAMPLE_ROWS]:
-        if any(_sound(read_numbers(cell)) for cell in row.cells[:_WIDEST]):
-            break
-        above.append(row)
-    for end, row in reversed(list(enumerate(above, 1))):
-        if any(kind_named(cell) and not _attempts_number(cell) for cell in row.cells):
-            return above[:end]
-    attempts = (end for end, row in enumerate(above) if any(map(_attempts_number, row.cells)))
-    return above[: next(attempts, len(above))]
+    """The rows above the numbers. If any names a kind of number, they end with the one most like a header."""
+    above = list(takewhile(lambda row: not any(map(_is_entry, row.cells)), rows[:_SAMPLE_ROWS]))
+    headers = [
+        (sum(map(bool, row.cells)) == 1, len(cell.split()), end)
+        for end, row in enumerate(above, 1)
+        for cell in row.cells
+        if kind_named(cell) and not _attempts_number(cell)
+    ]
+    if headers:
+        return above[: min(headers)[-1]]
+    return list(takewhile(lambda row: not any(map(_attempts_number, row.cells)), above))
+
+
+def _is_entry(cell: str) -> bool:
+    """The digits in a title such as "Order 20240115" would pass for an LCCN."""
+    worded = re.search(r"[^\W\d]{4}", cell) and not kind_named(cell)
+    return any(number.value and not (worded and number.kind == "lccn") for number in read_numbers(cell))
 
 
 def _attempts_number(cell: str) -> bool:
     return bool(_ATTEMPT.search(_DATE.sub("", cell)))
-
-
-def _sound(numbers: Iterable[Number]) -> bool:
-    return any(number.value for number in numbers)
 
 
 def _title(heading: Sequence[Row], column: int) -> str:
@@ -162,8 +163,7 @@ def _title(heading: Sequence[Row], column: int) -> str:
 
 
 def _columns(heading: Sequence[Row], body: Sequence[Row], kind: Kind | None) -> list[int]:
-    width = max(len(row.cells) for row in body)
-    filled = [index for index in range(min(width, _WIDEST)) if any(row.cell(index) for row in body)]
+    filled = sorted({index for row in body for index, cell in enumerate(row.cells) if cell})
     titled = [index for index in filled if (named := kind_named(_title(heading, index))) and kind in (None, named)]
     likely = _likely_columns(body, kind)
     if titled and sum(map(bool, heading[-1].cells)) > 1:
@@ -180,9 +180,8 @@ def _likely_columns(rows: Sequence[Row], kind: Kind | None = None) -> list[int]:
     votes: Counter[int] = Counter()
     seen = set()
     for row in rows[:_SAMPLE_ROWS]:
-        for index, cell in enumerate(row.cells[:_WIDEST]):
-            numbers = read_numbers(cell, kind)
-            if _sound(numbers) or any(number.remark == ROUNDED for number in numbers):
+        for index, cell in enumerate(row.cells):
+            if cell and any(number.value or number.remark == ROUNDED for number in read_numbers(cell, kind)):
                 votes[index] += 1
                 seen.add(index)
             elif _attempts_number(cell):

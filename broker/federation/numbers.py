@@ -28,7 +28,8 @@ _NUMBER = re.compile(
 )
 _ISSN = re.compile(r"\d{4}[- ]\d{3}[\dX]", re.IGNORECASE)
 _LCCN = re.compile(r"([a-z]{1,3} *)?((?:\d\d|20\d\d)-\d{1,6}|\d{8}|20\d{8})(?: */.*)?")
-_LONGEST_CELL = 2000
+#: As in a spreadsheet.
+_LONGEST_CELL = 32_767
 ROUNDED = "a spreadsheet rounded this number and lost its last digits: format the column as text and enter it again"
 
 
@@ -51,7 +52,9 @@ def read_numbers(cell: str, kind: Kind | None = None, *, usual: Kind | None = No
     `kind` is what the cell must hold, unless it carries a label. `usual` is what the cells around it hold, and
     settles bare digits, which may pass for more than one kind.
     """
-    text = _tidy(cell[:_LONGEST_CELL])
+    if len(cell) > _LONGEST_CELL:
+        return [Number(kind, None, f"longer than {_LONGEST_CELL:,} characters: put one number on each line")]
+    text = _tidy(cell)
     kind = kind_named(text) or kind
     for name in _NAMES.values():
         text = name.sub(" ", text)

@@ -41,6 +41,10 @@ class Order(NamedTuple):
     def __str__(self) -> str:
         return f"-{self.key}" if self.reverse else self.key
 
+    def prepare(self, description: Description) -> None:
+        """Work out now, in time that would be spent waiting, what a description keeps for merging and sorting."""
+        _ = description.digest, description.sort_title, self.key == "relevance" and description.search_text
+
     def holds_for(self, descriptions: Iterable[Description]) -> bool:
         """Whether records are in this order, allowing for a target that files a few of them differently."""
         values = [value for value in map(_KEYS[self.key], descriptions) if value is not None]

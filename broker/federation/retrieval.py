@@ -39,6 +39,7 @@ class Retrieval:
         arrived: Callable[[Sequence[Entry]], None] = lambda entries: None,
     ) -> None:
         self.hits: int | None = None
+        self.fetched = 0
         #: By position. A place is never emptied, so what has arrived outlasts any failure.
         self.entries: dict[int, Entry] = {}
         #: Whether the target said that it had sorted the set.
@@ -130,7 +131,7 @@ class Retrieval:
             if check and self._next > start:
                 self._next, check = (self._next if self.entries[start] == check else 1), None
             if reason := self._why_stop(page, start, count):
-                self._gaps.append(f"present: {reason}, after {len(self.records)} of {last} records")
+                self._gaps.append(f"present: {reason}, after {self.fetched} of {last} records")
                 return
             if not count:
                 await trio.sleep(0.05)  # the rest of the budget is held by other targets' requests
@@ -159,7 +160,8 @@ class Retrieval:
             raise
         if self._errand.ledger.counts_cost:
             await connection.settle()
-        self._empty_pages = 0 if page.count or page.status == "stopped-by-origin" else self._empty_pages + 1
+        too_dear = page.status == "stopped-by-origin" and self._errand.ledger.counts_cost  # the ledger asks for fewer
+        self._empty_pages = 0 if self._next > start or too_dear else self._empty_pages + 1
         if page.count >= self._size:
             self._size *= 2
         elif self._empty_pages > 1:
@@ -172,7 +174,9 @@ class Retrieval:
 
     def _take(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
-            self._errand.progress += entry.position not in self.entries
+            earlier = self.entries.get(entry.position)
+            self._errand.progress += earlier is None
+            self.fetched += bool(entry.record) - bool(earlier and earlier.record)
             self.entries[entry.position] = entry
             self._next = max(self._next, entry.position + 1)
         self._arrived(entries)

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import trio
@@ -87,7 +88,7 @@ class Search:
             answer.account()
 
     def _members(self) -> list[Member]:
-        return [member for answer in self._answers for member in answer.members.values()]
+        return list(chain.from_iterable(answer.members.values() for answer in self._answers))
 
     def _merge(self, members: Sequence[Member]) -> list[Cluster]:
         arranged = arrange(self._merger.merge(members), self._order, self._query)

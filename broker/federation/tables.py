@@ -30,9 +30,10 @@ _NO_DELIMITER = "\x1f"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 #: Commas that a spreadsheet puts inside an ISBN: "9,78E+12", "9,780,142,437,247".
 _COMMAS_IN_NUMBER = re.compile(r"\s*(?:\d,\d+E\+\d+|\d{1,3}(?:,\d{3}){2,}|\d+,0+)\s*", re.IGNORECASE)
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x1f]")
 _SAMPLE_LINES = 500
-#: The most rows that a spreadsheet has.
-MOST_ROWS = 1 << 20
+#: As many rows and columns as a spreadsheet has, but not both at once.
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1 << 20, 1 << 14, 1 << 24
 
 
 class Row(NamedTuple):
@@ -62,9 +63,10 @@ def read_tables(stream: BinaryIO, encoding: str | None = None) -> list[Table]:
     if data.startswith(_OLD_EXCEL):
         raise UsageError(f"this is an old or password-protected Office file: {_SAVE_AS}")
     text, guessed = _decode(data, encoding)
-    if "\x00" in text:
+    sample = text[:100_000]
+    if len(_CONTROLS.findall(sample)) > 2 + len(sample) // 50:
         raise UsageError(f"this is not a text file or an xlsx workbook: {_SAVE_AS}")
-    return [Table(_filled(_text_rows(text)), guessed=guessed)]
+    return [Table(_filled(_text_rows(text.replace("\x00", ""))), guessed=guessed)]
 
 
 def _check_size(size: int) -> None:
@@ -72,11 +74,13 @@ def _check_size(size: int) -> None:
         raise UsageError(f"a list may hold at most {limits.LIST_BYTES // limits.MIB} MiB: split it")
 
 
-def _filled(rows: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
-    kept = []
+def _filled(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    kept, size = [], 0
     for line, cells in rows:
-        if line > MOST_ROWS:
-            raise UsageError(f"a list may have at most {MOST_ROWS:,} lines: split it")
+        size += len(cells)
+        if line > _MOST_ROWS or len(cells) > _MOST_COLUMNS or size > _MOST_CELLS:
+            most = f"{_MOST_ROWS:,} lines, {_MOST_COLUMNS:,} columns and {_MOST_CELLS:,} cells"
+            raise UsageError(f"a list may have at most {most}: split it")
         if any(trimmed := [cell.strip().strip("\ufeff") for cell in cells]):
             kept.append(Row(line, trimmed))
     return kept
@@ -106,7 +110,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _text_rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    lines = list(islice(io.StringIO(text, newline=None), MOST_ROWS + 1))
+    lines = list(islice(io.StringIO(text, newline=None), _MOST_ROWS + 1))
     if lines and (declared := _DECLARED_DELIMITER.fullmatch(lines[0])):
         return _split(["", *lines[1:]], declared[1])
     return _split(lines, _delimiter(list(islice(filter(str.strip, lines), _SAMPLE_LINES))))
@@ -151,7 +155,7 @@ def _sheets(data: bytes) -> list[Table]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # some programs write them wrongly
-                    rows = (map(_cell_text, values) for values in sheet.iter_rows(values_only=True))
+                    rows = (list(map(_cell_text, values)) for values in sheet.iter_rows(values_only=True))
                     tables.append(Table(_filled(enumerate(rows, 1)), sheet.title))
             return tables
     except UsageError:

@@ -119,6 +119,8 @@ def test_an_invalid_line_says_why(text, reason):
         CSV.replace(",", "\t"),
         "sep=|\n" + CSV.replace(",", "|"),
         "ISBNs to order, 2024-05-01\n\n" + CSV,
+        "Order 20240501\n" + CSV,
+        CSV.replace("whale", "wha\0le"),
         CSV.partition("\n")[2],
         CSV.replace("Walden", '"Walden'),
         CSV.replace(" or The", "\nor The"),
@@ -135,6 +137,15 @@ def test_lines_keep_their_numbers_in_the_file():
 def test_a_row_without_its_number_has_an_outcome_too():
     found = list(read(f"Title,ISBN\nOmoo,\nWalden,{WALDEN}\n"))
     assert [(each.text, each.number) for each in found] == [("Omoo", None), (WALDEN, WALDEN)]
+
+
+def test_a_remark_that_names_the_kind_is_not_taken_for_the_header():
+    assert numbers(f"Title,ISBN\nOmoo,no ISBN\nWalden,{WALDEN}\n") == [None, WALDEN]
+
+
+@pytest.mark.parametrize("separator", [" ", ","])
+def test_a_long_list_on_one_line_is_read_to_its_end(separator):
+    assert numbers(separator.join([MOBY] * 400 + [WALDEN])) == [MOBY, WALDEN]
 
 
 def test_a_bad_first_line_is_not_taken_for_a_heading():

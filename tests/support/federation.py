@@ -1,5 +1,6 @@
 """Targets for searches, scans and look-ups."""
 
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -30,3 +31,11 @@ def isbn(serial):
     """A valid ISBN-13 for each number."""
     digits = f"978014{serial:06}"
     return digits + str(-sum(int(digit) * (3 if at % 2 else 1) for at, digit in enumerate(digits)) % 10)
+
+
+def until(condition):
+    """Wait for another process or thread."""
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
