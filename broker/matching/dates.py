@@ -44,6 +44,8 @@ def read_dates(description: Description) -> Dates | None:
         margin = 10 if vague[1] else 100
     elif not stated and margin:
         margin = 100
+    elif margin and stated:  # "between 1985 and 1996"
+        margin = max(margin, int(stated[-1]) - year)
     return Dates(year, frozenset([year, *map(int, stated)]), margin, description.format == "serial")
 
 
@@ -88,5 +90,7 @@ def read_run(description: Description) -> Run | None:
 
 
 def compare_runs(one: Run, other: Run) -> Signal:
+    if one == other and one.last < "9":
+        return agrees(1)
     ended = one.last < other.first or other.last < one.first
     return conflict("one ceased before the other began") if ended else NEUTRAL

@@ -39,6 +39,7 @@ _PLAIN_PAGES = re.compile(
 _OPEN = re.compile(r"<|^\s*(?:v|vols?|volumes?|bd|t)\b(?!,| p\b)|[0-9]-\s*$", re.IGNORECASE)
 _THOUSANDS = re.compile(r"(?<=\b[1-9]),(?=[0-9]{3}\b)")
 _ROMAN = re.compile(r"\b(?:[ivx][ivxl]*|l[ivx]+)(?=\]?(?:,| p))")
+_SPAN = re.compile(r"\b([1-9][0-9]{2,3})\]?-([0-9]{3,4})\b")
 _PAGES = re.compile(r"[0-9]+(?= ?p\b)")
 _BOUND_AS_ONE = re.compile(r"\bin 1\b")
 #: Old records often have the end of the pagination among the illustrations.
@@ -91,6 +92,8 @@ def read_extent(description: Description) -> Extent:
     elif strayed := _STRAYED_PAGES.search(field):
         text += f" {strayed[1]}"
     sequences = tuple(map(int, _NUMBERS(_SIZE.sub("", _PLATES.sub("", text)))))
+    if (span := _SPAN.search(text)) and int(span[1]) < int(span[2]):  # an offprint is also described by its length
+        sequences += (int(span[2]) - int(span[1]) + 1,)
     roman = _ROMAN.search(text.lower())
     if roman and max(sequences, default=0) <= 2:  # "xvii p., 1" is a statement broken off before the main sequence
         sequences = ()

@@ -78,7 +78,9 @@ def compare_imprints(one: Imprint, other: Imprint) -> Signal:
         return _SAME_PUBLISHER
     elsewhere = one.places and other.places and not _meet(one.places, other.places)
     if not one.name or not other.name:
-        return differs(1, "different places") if elsewhere else MISSING
+        if not one.places or not other.places:
+            return MISSING
+        return differs(1, "different places") if elsewhere else similar(1, "the same place")
     if _meet(one.words, other.words) or alike("".join(one.name), "".join(other.name)):
         return similar(2, "the same publisher, worded otherwise")
     if _meet(one.words, other.mentioned) or _meet(other.words, one.mentioned):

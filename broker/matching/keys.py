@@ -17,7 +17,7 @@ _OPENING = 10
 
 
 def keys(description: Description) -> list[str]:
-    return _number_keys(description) + _word_keys(description)
+    return _number_keys(description) + ([] if description.bare else _word_keys(description))
 
 
 def _number_keys(description: Description) -> list[str]:

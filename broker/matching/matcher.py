@@ -73,12 +73,13 @@ def _weigh(one: Description, other: Description) -> tuple[Outcome, int]:
 def _is_stub(description: Description) -> bool:
     """Whether a record says so little that its twin may be of something else."""
     fields = description.fields
-    if description.oclc_numbers or any(tag in fields for tag in ("010", "020", "022", "024", "028", "086")):
+    if description.oclc_numbers or fields.joined("010", "020", "022", "024", "028", "086"):
         return False
-    named = any(tag in fields for tag in NAMES) or "\x1fc" in fields["245"]
-    details = named + sum(tag in fields for tag in ("260", "264", "300", "250", "362", "490", "773"))
-    if details != 1:
-        return details == 0
+    if description.bare:
+        if not (description.year and fields["001"].strip()):
+            return True
+    elif bool(fields.joined(*NAMES)) + bool(description.imprint) + ("300" in fields) + bool(description.year) > 1:
+        return False
     return is_generic(standard(title_proper(fields["245"])))
 
 
@@ -99,6 +100,8 @@ class _Explanation(Sequence[Evidence]):
         one, other = self._pair
         if one.kind != "bibliographic" or other.kind != "bibliographic":
             return [Evidence("kind", one.kind, other.kind, "conflict", 0, "only bibliographic records merge")]
+        if one.digest == other.digest and _is_stub(one):
+            return [Evidence("title", one.title, other.title, "agrees", 0, "the same, but the records say little else")]
         found, identified, forgiven = [], False, _weigh(one, other)[0] != "conflict"
         rows = (row for stage in STAGES for row in zip(stage.rules, one.view(stage), other.view(stage), strict=True))
         for (field, _, compare), ours, theirs in rows:

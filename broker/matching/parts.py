@@ -97,7 +97,7 @@ def compare_parts(one: Part, other: Part) -> Signal:
         return similar(0, "the same part, given otherwise")
     if one.whole_set != other.whole_set:
         return conflict("a set and one of its parts")
-    return objection(6, _ONE_PART) if one.name or other.name else slip(3, _ONE_PART)
+    return objection(6, _ONE_PART) if one.name or other.name else slip(4, _ONE_PART)
 
 
 def _unmentioned(part: Part, other: Part) -> bool:
@@ -144,7 +144,7 @@ def compare_series(ones: SeriesList, others: SeriesList) -> Signal:
     if not numbered:
         return NEUTRAL
     if all(each_has_its_own(one, other) for one, other in numbered):
-        return slip(3, "different numbers in one series")
+        return slip(4, "different numbers in one series")
     return agrees(2, "the same number in one series")
 
 

@@ -1,6 +1,7 @@
 """Titles."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
 from zbroker.matching.signals import (
@@ -43,6 +44,8 @@ _COMPANIONS = vocabulary(
     "supplement supplements supplementary supplemental suppl addendum addenda errata corrigenda workbook solutions"
     " teachers instructors draft summary appendices beiheft beihefte lehrerband arbeitsbuch arbeitsheft losungen"
 )
+#: "1914-18" is "1914-1918".
+_SHORT_SPAN = re.compile(r"(1[5-9]|20)([0-9]{2})[-/–](?=[0-9]{2}\b)")
 _PARALLEL = re.compile(r"=.*")
 _UNTITLED = objection(0, "a record has no title")
 _OTHER_NUMBERS = conflict("different numbers or dates in the titles")
@@ -58,7 +61,7 @@ class Title:
         self._fields = fields
         #: Bodies issue runs of reports that differ by a word or two of the subtitle; persons seldom do.
         self.personal = "100" in fields
-        field = _INTERPOLATION.sub("", field) if "[" in field else field
+        field = _SHORT_SPAN.sub(r"\1\2-\1", _INTERPOLATION.sub("", field))
         self._text = " ".join(subfields("abfgknps")(field))
         self._proper = title_proper(field)
         self.whole = _without_article(terms(self._text))
@@ -142,7 +145,11 @@ def _compare(one: Title, other: Title) -> Signal:
         return _SAME[weight]
     if _numbers_disagree(one.numbers, other.numbers):
         return _OTHER_NUMBERS
-    if one.words.isdisjoint(other.words) and min(len(one.words), len(other.words)) > 2:
+    if (
+        one.letters[0] != other.letters[0]
+        and one.words.isdisjoint(other.words)
+        and min(len(one.words), len(other.words)) > 2
+    ):
         return _OTHER_TITLE
     ours, theirs = one.unmatched_in(other), other.unmatched_in(one)
     if not ours and not theirs:
@@ -185,15 +192,8 @@ def _addition(longer: Title, shorter: Title, extra: list[str]) -> Signal:
 
 
 def _numbers_disagree(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
-    """Whether neither run of numbers is the other with omissions. "1914-18" is "1914-1918"."""
-    if not ones or not others or ones == others:
-        return False
-    return not (_within(ones, others) or _within(others, ones) or set(ones) == set(others))
-
-
-def _within(some: tuple[str, ...], all_: tuple[str, ...]) -> bool:
-    rest = iter(all_)
-    return all(any(n == m or ({len(n), len(m)} == {2, 4} and n[-2:] == m[-2:]) for m in rest) for n in some)
+    """Whether each title has a number that the other lacks."""
+    return ones != others and bool(Counter(ones) - Counter(others) and Counter(others) - Counter(ones))
 
 
 def read_contents(description: Description) -> frozenset[str]:

@@ -25,8 +25,11 @@ _IDENTIFYING = frozenset({
     "264", "300", "338", "347", "362", "505", "511", "533", "538", "773", "041",
     "880-100", "880-110", "880-245", "880-260", "880-264", "880-700",
 })  # fmt: skip
+_DETAILS = frozenset(
+    {*NAMES, "010", "020", "022", "024", "028", "086", "250", "260", "264", "300", "362", "490", "773"}
+)
 #: The fields that a description reads.
-TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "005", "008", "035", "500", "520"))
+TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "001", "005", "008", "035", "500", "520"))
 
 _FORMATS = {
     "a": "book", "t": "book", "c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "recording",
@@ -63,8 +66,8 @@ def describe(raw: RawRecord) -> "Description":
 class Description:
     """A MARC 21 reading's facts, each worked out when first asked for.
 
-    Descriptions are equal when they say the same of the publication. Control numbers, dates of cataloguing, subjects
-    and most notes do not count, so a matcher must not judge by them.
+    Descriptions are equal when they say the same of the publication. Dates of cataloguing, subjects, most notes and
+    the 001 (unless the record is `bare`) do not count, so a matcher must not judge by them.
     """
 
     def __init__(self, reading: Reading) -> None:
@@ -96,8 +99,15 @@ class Description:
         fields = self.fields
         parts = [tag + fields[tag] for tag in sorted(_IDENTIFYING.intersection(fields))]
         parts += (self.kind, self.leader[6:8], fields["008"][6:38], *self.oclc_numbers, *self.quotations)
+        if self.bare:  # nothing else tells one library's placeholders from each other
+            parts.append(fields["001"].strip())
         content = "\x1d".join(parts).encode(errors="surrogatepass")
         return int.from_bytes(blake2b(content, digest_size=8).digest(), signed=True)
+
+    @property
+    def bare(self) -> bool:
+        """Whether there is little but a title: no name, imprint, extent, edition, series or standard number."""
+        return _DETAILS.isdisjoint(self.fields) and "\x1fc" not in self.fields["245"]
 
     @lazy
     def title(self) -> str:

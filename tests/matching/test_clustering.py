@@ -1,0 +1,113 @@
+from itertools import combinations
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support.matching import BOOK, coded
+from zbroker.matching.clustering import CROWD, cluster, partition
+from zbroker.matching.matcher import DefaultMatcher, Verdict
+
+FIRST, UNSTATED, SECOND = (BOOK.but(line).description for line in ("250 __$a1st ed.", "250", "250 __$a2nd ed."))
+
+
+class Counting(DefaultMatcher):
+    verdicts = 0
+
+    def judge(self, one, other):
+        self.verdicts += 1
+        return super().judge(one, other)
+
+
+def clusters(descriptions, **decisions):
+    return {"".join(sorted(members)) for members in cluster(descriptions, DefaultMatcher(), **decisions)}
+
+
+def test_a_vague_record_joins_its_best_match_and_does_not_chain():
+    assert DefaultMatcher().judge(UNSTATED, SECOND).outcome == "match"
+    assert clusters({"a": FIRST, "b": UNSTATED, "c": SECOND}) == {"ab", "c"}
+
+
+def test_records_that_do_not_conflict_meet_through_a_third():
+    assert partition({"a": 1, "b": 2, "c": 3}, {(1, 2): 10, (3, 2): 10}, lambda *_: False) == [["a", "b", "c"]]
+
+
+def test_a_manual_merge_beats_a_conflict_and_twins_follow_it():
+    assert clusters({"a": FIRST, "b": SECOND, "c": FIRST}, together=[("a", "b")]) == {"abc"}
+
+
+def test_a_manual_split_parts_twins_and_beats_a_manual_merge():
+    assert clusters({"a": FIRST, "b": FIRST}, apart=[("b", "a")]) == {"a", "b"}
+    chain = [("a", "b"), ("b", "c")]
+    assert clusters({"a": FIRST, "b": FIRST, "c": FIRST}, together=chain, apart=[("a", "c")]) == {"ab", "c"}
+
+
+def test_a_decision_about_an_absent_record_is_ignored():
+    assert clusters({"a": FIRST, "b": FIRST}, together=[("a", "x")], apart=[("b", "y")]) == {"ab"}
+
+
+def test_a_matcher_that_matches_nothing_keeps_even_twins_apart():
+    class Never(DefaultMatcher):
+        def judge(self, one, other):
+            return Verdict("unproven")
+
+    assert cluster({"a": FIRST, "b": FIRST}, Never()) == [["a"], ["b"]]
+
+
+def test_ten_thousand_twins_cost_one_verdict():
+    matcher = Counting()
+    assert len(cluster(dict.fromkeys(range(10_000), FIRST), matcher)) == 1
+    assert matcher.verdicts == 1
+
+
+def test_different_books_with_one_title_cost_no_verdicts_for_their_crowd():
+    def poems(number):
+        author = "".join("bcdfghjklm"[int(digit)] + "a" for digit in f"{number:04}")
+        return BOOK.but("245 10$aPoems", f"100 1_$a{author.title()}, Ann").description
+
+    matcher, count = Counting(), 3 * CROWD
+    assert len(cluster({number: poems(number) for number in range(count)}, matcher)) == count
+    assert matcher.verdicts == count
+
+
+def test_a_specific_key_still_serves_where_the_others_are_crowded():
+    crowd = {n: BOOK.but(f"086 0_$aA 1.2:{n}").description for n in range(CROWD + 1)}
+    pair = {name: BOOK.but("020 __$a0306406152", f"650 _0$a{name}", f"246 3_$a{name}").description for name in "ab"}
+    assert [members for members in cluster(crowd | pair, DefaultMatcher()) if len(members) > 1] == [["a", "b"]]
+
+
+def test_a_hundred_libraries_each_describing_one_book_its_own_way_make_one_cluster():
+    records = {n: BOOK.but(f"035 __$a(OCoLC){n + 1}", coded()).description for n in range(120)}
+    assert len(cluster(records, DefaultMatcher())) == 1
+
+
+RECORDS = st.dictionaries(st.sampled_from("abcdefgh"), st.none() | st.integers(0, 5), min_size=2)
+VERDICTS = st.lists(st.sampled_from([10, 10, 11, "conflict", "unproven"]), min_size=15, max_size=15)
+DECISIONS = st.lists(st.tuples(st.sampled_from("abcd"), st.sampled_from("efgh")), max_size=3)
+
+
+def partitioned(digests, verdicts, together, apart, shuffle=list):
+    table = dict(zip(combinations(range(6), 2), verdicts, strict=True))
+    present = set(digests.values())
+    matches = {pair: score for pair, score in table.items() if isinstance(score, int) and present.issuperset(pair)}
+    found = partition(
+        dict(shuffle(digests.items())),
+        dict(shuffle(matches.items())),
+        lambda one, other: table[one, other] == "conflict",
+        together=shuffle(together),
+        apart=shuffle(apart),
+    )
+    return {frozenset(members) for members in found}, {pair for pair in table if table[pair] == "conflict"}
+
+
+@given(RECORDS, VERDICTS, DECISIONS, DECISIONS, st.randoms())
+def test_clusters_do_not_depend_on_order_and_honour_splits(digests, verdicts, together, apart, random):
+    found, _ = partitioned(digests, verdicts, together, apart)
+    assert found == partitioned(digests, verdicts, together, apart, lambda x: random.sample(list(x), len(x)))[0]
+    assert sorted(record for members in found for record in members) == sorted(digests)
+    assert not any(members.issuperset(pair) for members in found for pair in apart)
+
+
+@given(RECORDS, VERDICTS, DECISIONS)
+def test_no_cluster_holds_a_conflict_without_a_manual_merge(digests, verdicts, apart):
+    found, conflicts = partitioned(digests, verdicts, [], apart)
+    assert not any({digests[record] for record in members}.issuperset(pair) for members in found for pair in conflicts)
