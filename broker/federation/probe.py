@@ -12,10 +12,11 @@ from typing import Any, Literal
 
 import trio
 
-from zbroker.errors import DiagnosticError, TargetError, TargetTimeoutError, UnsupportedError, UsageError
+from zbroker.errors import DiagnosticError, ProtocolError, TargetError, TargetTimeoutError, UnsupportedError, UsageError
 from zbroker.federation.blocking import run_blocking
 from zbroker.federation.probe_indexes import Finding, IndexSurvey
 from zbroker.federation.probe_line import Line
+from zbroker.origin.explain_summary import DatabaseSummary
 from zbroker.origin.interface import Page
 from zbroker.origin.terms import encoded
 from zbroker.profiles.loader import resolve_target
@@ -26,7 +27,6 @@ from zbroker.query.tree import Clause, Query, any_of
 from zbroker.records.model import Reading, first_text, subfield
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import as_marc21, read
-from zbroker.records.text import ENCODING_HINT
 
 _COMMON_WORDS = ("history", "water", "geschichte", "histoire", "historia", "dejiny")
 _SAMPLE_SIZE = 10
@@ -39,7 +39,7 @@ _SYNTAXES = {
 #: Bib-1: the database is unavailable, does not exist, or is closed to us.
 _NO_DATABASE = (109, 235, 236)
 _ADVICE = {
-    "connect": "check the host and the port; catalogues move, and many firewalls block port 210",
+    "connect": "catalogues move, and many firewalls block port 210",
     "tls": "check that the port speaks TLS; for a private certificate, set ca_file in a profile",
     "init": "the host answers, but gives no association; check the port, and whether it needs a login",
     "search": "check the name of the database, which may be case-sensitive",
@@ -70,6 +70,7 @@ class ProbeReport:
     query_encoding: str | None = None
     #: The most records that arrived for one request.
     page_size: int | None = None
+    #: Reading Explain, which may take several, counts as one.
     requests: int = 0
     notes: tuple[str, ...] = ()
     #: The settings that suit the target. None if it failed.
@@ -116,14 +117,16 @@ class _Trial:
         query, hits = await self._find_records()
         info = (await line.session()).info
         self._found(implementation=info.implementation, version=info.version, services=tuple(sorted(info.services)))
-        records = await self._try_syntaxes(query, hits) if hits else []
-        sample = [reading for raw in records if (reading := read(raw)).kind == "bibliographic"]
+        explained = await self._explain()
+        records: list[RawRecord] = []
         if hits:
+            records = await self._try_syntaxes(query, hits, explained.syntaxes)
             records = await self._try_page_sizes(query, hits) or records
         else:
             line.notes.append("no record was found, so little could be tried; give a query that finds some")
             self._found(status="partial")
-        survey = IndexSurvey(line, sample, await self._explain())
+        sample = [reading for raw in records if (reading := read(raw)).kind == "bibliographic"]
+        survey = IndexSurvey(line, sample, explained.fields)
         self._found(indexes=survey.findings)
         await survey.run()
         self._settings |= {
@@ -135,6 +138,7 @@ class _Trial:
         await self._try_encodings(records, survey)
 
     async def _find_records(self) -> tuple[Query, int]:
+        """A query with enough hits to try a large page, or else the one with the most."""
         line = self._line
         guesses: list[Query] = [
             any_of(*(Clause("title", "=", word) for word in _COMMON_WORDS)),
@@ -143,37 +147,44 @@ class _Trial:
             Clause("year", ">=", "1900"),
             Clause("title", "=", "a", truncated=True),
         ]
-        answered, refusals = False, []
+        counts: dict[Query, int] = {}
+        refusals = []
         for query in [self._query] if self._query else guesses:
-            if hits := await line.count(query):
-                return query, hits
-            answered = answered or hits == 0
-            if hits is None and line.refusal:
-                refusals.append(line.refusal)
-                if isinstance(line.refusal, DiagnosticError) and line.refusal.has(*_NO_DATABASE):
+            if (hits := await line.count(query)) is not None:
+                counts[query] = hits
+                if hits >= _PAGE_SIZES[0] or (len(counts) > 2 and any(counts.values())):
                     break
-        if not answered:
+            elif line.refusal:
+                refusals.append(line.refusal)
+                if _is_hopeless(line.refusal):
+                    break
+        if not counts:
             raise refusals[0]
-        return query, 0
+        return max(counts.items(), key=lambda counted: counted[1])
 
-    async def _try_syntaxes(self, query: Query, hits: int) -> list[RawRecord]:
+    async def _try_syntaxes(self, query: Query, hits: int, listed: Sequence[str]) -> list[RawRecord]:
         """Note what arrives for each syntax, and return a sample in the first that gives usable records."""
         line, protocol = self._line, self._given.endpoint.protocol
         stated = [] if self._given.syntax == Profile.syntax else [self._given.syntax]
+        # SRU servers name their schemas as they like, so there Explain's word is worth more than our guesses.
+        others = sorted(listed, key=lambda name: "marc" not in name.lower())[:6] if protocol == "sru" else []
+        refusals: list[TargetError] = []
         served: dict[str, str] = {}
         samples: dict[str, list[RawRecord]] = {}
-        for syntax in dict.fromkeys([*stated, *_SYNTAXES[protocol], ""]):
+        for syntax in dict.fromkeys([*stated, *(others or _SYNTAXES[protocol]), ""]):
             if not syntax and samples:
                 break
             page = await line.fetch(query, 1 if samples else min(hits, _SAMPLE_SIZE), syntax)
             records = _records(page)
+            refusals += _refusals(page) if page else [line.refusal] if line.refusal else []
             if not records or records[0].data in (seen[0].data for seen in samples.values()):
                 continue
             if (reading := read(records[0])).kind != "unreadable":
                 served[syntax or "default"] = reading.flavour
                 samples[syntax] = records
         if not samples:
-            raise line.refusal or DiagnosticError([], stage="present", otherwise="no record arrived in any syntax")
+            refusals.append(DiagnosticError([], stage="present", otherwise="no readable record arrived in any syntax"))
+            raise refusals[0]
         best = min(samples, key=lambda syntax: read(samples[syntax][0]).kind == "text")
         self._found(syntaxes=served)
         self._syntax = best
@@ -195,8 +206,11 @@ class _Trial:
             refused = True
         return []
 
-    async def _explain(self) -> dict[str, str]:
-        return {}
+    async def _explain(self) -> DatabaseSummary:
+        database = self._given.endpoint.database
+        summary = await self._line.ask("explain", lambda session: session.explain_summary(database))
+        self._found(explained=summary is not None)
+        return summary.databases[0] if summary and summary.databases else DatabaseSummary(name=database)
 
     async def _try_encodings(self, records: Sequence[RawRecord], survey: IndexSurvey) -> None:
         line = self._line
@@ -205,7 +219,7 @@ class _Trial:
         seen = Counter(reading.encoding for reading in telling if reading.encoding != "ascii")
         self._found(encodings=tuple(encoding for encoding, _ in seen.most_common()))
         if 2 * sum(bool(reading.undecodable) for reading in telling) > len(telling):
-            line.notes.append(f"its records could not be decoded; {ENCODING_HINT.partition(', or')[0]}")
+            line.notes.append("its records could not be decoded; name their code page with `encoding` in the profile")
         words = [(name, word) for reading in telling for name, word in _accented_words(reading)]
         clause = next((Clause(name, "=", word) for name, word in words if survey.findings[name] == "works"), None)
         if clause is None:
@@ -232,8 +246,13 @@ class _Trial:
 
     def _finished(self) -> ProbeReport:
         whole = self._report.status == "complete"
-        stamp = {"evidence": "probe", "date": datetime.date.today().isoformat(), "verified": whole}
-        profile = replace(self._given, **self._settings | stamp | {"extends": None})
+        stamp: dict[str, Any] = {
+            "evidence": "probe",
+            "date": datetime.date.today().isoformat(),
+            "verified": whole,
+            "extends": None,
+        }
+        profile = replace(self._given, **self._settings | stamp)
         return replace(self._report, requests=self._line.requests, notes=tuple(self._line.notes), profile=profile)
 
     def _cut_short(self, error: TargetError) -> ProbeReport:
@@ -244,8 +263,19 @@ class _Trial:
         return replace(self._report, advice=_ADVICE.get(stage), requests=self._line.requests)
 
 
+def _is_hopeless(refusal: TargetError) -> bool:
+    """Whether another query would fare no better."""
+    if isinstance(refusal, DiagnosticError):
+        return refusal.has(*_NO_DATABASE)
+    return isinstance(refusal, ProtocolError | TargetTimeoutError)
+
+
 def _records(page: Page | None) -> list[RawRecord]:
     return [entry.record for entry in page.entries if entry.record] if page else []
+
+
+def _refusals(page: Page) -> list[DiagnosticError]:
+    return [DiagnosticError([entry.diagnostic], stage="present") for entry in page.entries[:1] if entry.diagnostic]
 
 
 def _accented_words(reading: Reading) -> list[tuple[str, str]]:

@@ -52,7 +52,7 @@ class IndexSurvey:
             self.line.notes.append("it accepts indexes that do not exist, so each was judged by what it finds")
             if await self.line.count(Clause("title", "=", _NO_SUCH_WORD)):
                 self.line.notes.append("it has hits even for a nonsense word, so no index could be confirmed")
-                self.findings = dict.fromkeys(PROBED, "unconfirmed")
+                self.findings.update(dict.fromkeys(PROBED, "unconfirmed"))
                 return
         for name in PROBED:
             self.findings[name] = await self._judge(name, values, lenient)
@@ -74,7 +74,7 @@ class IndexSurvey:
             count = await self._count_isbn_otherwise(values[name])
         if not count:
             return "ignored" if lenient and name in ("any", "title", "author", "subject") else "unconfirmed"
-        return "ignored" if lenient and name != "any" and await self._searches_elsewhere(name, values) else "works"
+        return await self._beside_no_index(name, values, count) if lenient and name != "any" else "works"
 
     async def _count_by_any_setting(self, clause: Clause) -> int | None:
         name, profile = clause.field, self.line.profile
@@ -98,12 +98,13 @@ class IndexSurvey:
             self.isbn_hyphens = bool(count)
         return count
 
-    async def _searches_elsewhere(self, name: str, values: Mapping[str, str]) -> bool:
-        """Whether the index finds another field's word just as an index that does not exist finds it."""
+    async def _beside_no_index(self, name: str, values: Mapping[str, str], count: int) -> Finding:
+        """An index is ignored if it finds another field's word just as an index that does not exist finds it."""
         foreign = values.get("author" if name == "title" else "title")
-        if not foreign or not (expected := await self._count_without_index(foreign)):
-            return False
-        return await self.line.count(Clause(name, "=", foreign), self.attributes_in_use) == expected
+        if foreign and (expected := await self._count_without_index(foreign)):
+            found = await self.line.count(Clause(name, "=", foreign), self.attributes_in_use)
+            return "ignored" if found == expected else "works"
+        return "unconfirmed" if await self._count_without_index(values[name]) == count else "works"
 
     async def _count_without_index(self, word: str) -> int | None:
         if word not in self._without_index:

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from dataclasses import replace
 from typing import TypeVar
 
-from zbroker.errors import DiagnosticError, TargetError, UnsupportedError
+from zbroker.errors import DiagnosticError, ProtocolError, TargetError, UnsupportedError
 from zbroker.origin.connect import open_session
 from zbroker.origin.interface import Page
 from zbroker.origin.results import ResultSet
@@ -55,7 +55,7 @@ class Line:
         try:
             return await request(session)
         except TargetError as error:
-            if not isinstance(error, DiagnosticError | UnsupportedError) and session.alive:
+            if not isinstance(error, DiagnosticError | ProtocolError | UnsupportedError) and session.alive:
                 raise
             self.refusal = error
             if not session.alive:

@@ -8,7 +8,7 @@ from zbroker.records.model import DEFAULT_LEADER, Field, Reading, Subfield, data
 from zbroker.records.text import nfc
 
 #: MARC's codes for the languages that ISO 639-1, or ISO 639-2/T, spell differently.
-_LANGUAGES = {
+_LANGUAGES: dict[str, str] = {
     other: marc
     for marc, *others in re.findall(
         r"(\w+)=(\w+),?(\w*)",
@@ -100,10 +100,9 @@ class Draft:
             self.dates = f"s{year[0]}    "
 
     def set_languages(self, codes: Iterable[str]) -> None:
-        bare = (re.split("[-_]", code.strip().lower())[0] for code in codes)
-        known = list(
-            dict.fromkeys(code for text in bare if re.fullmatch("[a-z]{3}", code := _LANGUAGES.get(text, text)))
-        )
+        bare = [code.strip().lower().replace("_", "-").partition("-")[0] for code in codes]
+        marc = dict.fromkeys(_LANGUAGES.get(code, code) for code in bare)
+        known = [code for code in marc if re.fullmatch("[a-z]{3}", code)]
         if known:
             self.language = known[0]
         if len(known) > 1:

@@ -14,7 +14,9 @@ _UNIMARC_LABELS = frozenset({"unimarc", "rusmarc", "cnmarc"})
 _GENERAL_PROCESSING_DATA = re.compile(r"[\d |#-]{8}[a-z |].{10}")
 #: NORMARC's 008 as Norwegian systems write it: without the dates, place and flags that MARC 21 requires.
 _NORMARC_008 = re.compile(r"\d{6} {16}[aj].{6} {4}[01]")
-_MARC21_KINDS: dict[str, Kind] = {"z": "authority", "w": "other", "q": "other"} | dict.fromkeys("uvxy", "holdings")
+_MARC21_KINDS: dict[str, Kind] = {
+    "u": "holdings", "v": "holdings", "x": "holdings", "y": "holdings", "z": "authority", "w": "other", "q": "other",
+}  # fmt: skip
 
 
 def identify(leader: str, tags: Sequence[str], texts: Sequence[str], label: str) -> tuple[str, Kind]:

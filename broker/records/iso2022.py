@@ -59,7 +59,7 @@ def _decode_with_escapes(data: bytes, usual_upper: str) -> tuple[str, frozenset[
 def _decode_run(run: bytes, lower: str, upper: str) -> str:
     table = _byte_table(lower, upper)
     if EAST_ASIAN not in (lower, upper):
-        return codecs.charmap_decode(run, "replace", table)[0]  # type: ignore[arg-type]
+        return codecs.charmap_decode(run, "replace", table)[0]
     wide = charset(EAST_ASIAN).characters
     codes = (_WIDE_LOWER if lower == EAST_ASIAN else _WIDE_UPPER).findall(run)
     return "".join(
@@ -126,7 +126,7 @@ def _spelling(letter: str, encoding: str) -> list[tuple[str, bytes]] | None:
         return None
     if letter in codes:
         return [codes[letter]]
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     for mark in list(marks):
         if (whole := unicodedata.normalize("NFC", base + mark)) in codes:
             base = whole

@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     undecodable: int = 0
     #: The copies that an OPAC record lists.
     holdings: tuple[Holdings, ...] = ()
-    #: The whole of a record that is only text.
+    #: The whole of a SUTRS or GRS-1 record, to be shown.
     text: str = ""
 
 

@@ -17,6 +17,9 @@ OVERSIZE = "oversize"
 
 _ID = frozenset({"001"})
 _LEADING_001 = re.compile(rb"\d{5}[^\x1e]{19}001\d{4}00000[^\x1e]*+\x1e([ -%'-~]*+)\x1e")
+_BER_SEQUENCE = re.compile(rb"0[^\x80-\xbf]{0,5}[\x80-\xbf]")
+#: Up to the identifier of the bibliographic record's syntax.
+_OPAC_START = re.compile(rb"0.{1,5}\xa1.{1,5}\x06.\x2a\x86\x48\xce\x13\x05", re.DOTALL)
 _MRK_START = re.compile(r"=(LDR|\d{3})\s")
 
 
@@ -30,6 +33,8 @@ def read(raw: RawRecord, tags: frozenset[str] | None = None) -> Reading:
             raise RecordError(f"it is larger than the limit of {limits.RECORD_BYTES // limits.MIB} MiB")
         if raw.data[:5].isdigit() and b"\x1e" in raw.data:
             return read_iso2709(raw, tags)
+        if _is_opac(raw) or (raw.syntax in ("grs-1", "summary") and _BER_SEQUENCE.match(raw.data)):
+            return _read_structured(raw, tags)
         return _read_other(raw, tags)
     except Error as error:
         return unreadable(str(error))
@@ -52,6 +57,22 @@ def local_id(raw: RawRecord) -> str | None:
         return found[1].decode().strip() or None
     text = first_text(read(raw, _ID).fields, "001")
     return (text if is_control(text) else subfield(text, "a")).strip() or None
+
+
+def _read_structured(raw: RawRecord, tags: frozenset[str] | None) -> Reading:
+    from zbroker.records import structured
+
+    if not _is_opac(raw):
+        return structured.read_grs1(raw) if raw.syntax == "grs-1" else structured.read_summary(raw)
+    book, holdings = structured.opac_parts(raw)
+    if any(isinstance(part, RawRecord) and _is_opac(part) for part in (book, *holdings)):
+        raise RecordError("it is an OPAC record with another inside it")
+    copies = [read(each) if isinstance(each, RawRecord) else each for each in holdings]
+    return structured.from_opac(read(book, tags), copies, raw.encoding)
+
+
+def _is_opac(raw: RawRecord) -> bool:
+    return bool(_OPAC_START.match(raw.data) or (raw.syntax == "opac" and _BER_SEQUENCE.match(raw.data)))
 
 
 def _read_other(raw: RawRecord, tags: frozenset[str] | None) -> Reading:

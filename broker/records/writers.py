@@ -164,10 +164,10 @@ def to_pymarc(reading: Reading) -> pymarc.Record:
         parts = [pymarc.Subfield(*part) for part in subfields(text)]
         # pymarc goes by the tag, so what does not suit its tag is recast rather than dropped.
         if tag < "010" and tag.isdigit():
-            record.add_field(pymarc.Field(tag, data=" ".join(part.value for part in parts) if parts else text))
+            record.fields.append(pymarc.Field(tag, data=" ".join(part.value for part in parts) if parts else text))
         else:
             indicators = pymarc.Indicators(*(text[:2] if parts else "  "))
-            record.add_field(pymarc.Field(tag, indicators, parts or [pymarc.Subfield("a", text)]))
+            record.fields.append(pymarc.Field(tag, indicators, parts or [pymarc.Subfield("a", text)]))
     return record
 
 

@@ -17,6 +17,11 @@ def read_xml(text: str, label: str, wanted: frozenset[str] | None) -> Reading:
     if reading is None:
         lines = "\n".join(" ".join(str(piece).split()) for piece in root.itertext())
         reading = text_reading(lines.strip(), "xml")._replace(problems=(f"<{name_of(root)}> is not a known schema",))
+    elif name_of(root) == "opacRecord":
+        from zbroker.records.holdings import with_holdings
+        from zbroker.records.opac_xml import from_opac_xml
+
+        reading = with_holdings(reading, from_opac_xml(root))
     return reading._replace(problems=problems + reading.problems)
 
 

@@ -317,7 +317,8 @@ def test_mrk_mnemonics_become_characters():
     [
         b'{"fields": [{"001": "a 1"}, {"245": {"subfields": [{"a": "x,]"},],},},],}',
         b"=001  a 1  \r\n=245  \\\\$ax,]  \r\n",
-        b"<r><controlfield tag='1'>a&#160;1</controlfield><datafield tag='245'><subfield>x,]</subfield></datafield></r>",
+        b"<r><controlfield tag='1'>a&#160;1</controlfield>"
+        b"<datafield tag='245'><subfield>x,]</subfield></datafield></r>",
     ],
 )
 def test_what_editors_leave_in_a_text_record_is_forgiven(data):
