@@ -1,5 +1,139 @@
 """The serve command."""
 
+import os
+import signal
+import sys
+import threading
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+import zbroker
+from zbroker.cli import options
+from zbroker.cli.display import plain
+
+if TYPE_CHECKING:
+    import ssl
+
+PASSWORD_VARIABLE = "ZBROKER_SERVE_PASSWORD"
+
 app = typer.Typer()
+
+
+class Encoding(StrEnum):
+    UTF_8 = "utf-8"
+    MARC_8 = "marc-8"
+
+
+@app.command()
+def serve(
+    store: options.Store = options.DEFAULT_STORE,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen; 0.0.0.0 admits other machines.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", help="0 takes any that is free.")] = 2100,
+    user: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"Require a login, with the password in {PASSWORD_VARIABLE}."),
+    ] = None,
+    password_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read the password from this file instead.")
+    ] = None,
+    encoding: Annotated[Encoding, typer.Option(case_sensitive=False, help="Of MARC records.")] = Encoding.UTF_8,
+    query_encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of search terms that are not UTF-8.")
+    ] = None,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Speak TLS, with this PEM chain.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key, if that is kept apart.")] = None,
+    max_connections: Annotated[int, typer.Option(metavar="N", help="Clients at once.")] = 256,
+    idle_timeout: Annotated[float, typer.Option(metavar="SECONDS", help="Close a silent client after this.")] = 600,
+    max_result_sets: Annotated[int, typer.Option(metavar="N", help="Kept for each client.")] = 32,
+    verbose: options.Verbose = 0,
+    log_json: options.LogJson = False,
+    trace: options.Trace = False,
+) -> None:
+    """Offer a store over Z39.50, read-only.
+
+    The database Default has one merged record for each cluster, and each source is a database under its own name.
+    Harvests may write to the store meanwhile. Ctrl-C or SIGTERM stops the server.
+
+    \b
+    Examples:
+      zbroker serve --store union.db
+      zbroker search "moby dick" -t localhost:2100/Default
+      zbroker serve --host 0.0.0.0 --user koha --password-file secret.txt
+    """
+    # An operator must see warnings, asked for or not.
+    zbroker.configure_logging(verbosity=max(verbose, log_json or trace), json=log_json, trace=trace)
+    stopped = stop_signal()
+    with zbroker.serve(
+        store,
+        host=host,
+        port=port,
+        user=user,
+        password=_password(user, password_file),
+        encoding=encoding.value,
+        query_encoding=query_encoding,
+        tls=_tls(tls_cert, tls_key),
+        max_connections=max_connections,
+        idle_timeout=idle_timeout,
+        max_result_sets=max_result_sets,
+    ) as server:
+        if not log_json:
+            print(f"Serving at {plain(server.address)}. Ctrl-C stops.", file=sys.stderr, flush=True)
+        stopped.wait()
+
+
+def stop_signal() -> threading.Event:
+    """Set by the first Ctrl-C or SIGTERM. A second one ends the process at once."""
+    stopped = threading.Event()
+
+    def stop(*_: object) -> None:
+        stopped.set()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    return stopped
+
+
+def _password(user: str | None, file: Path | None) -> str | None:
+    if user is None:
+        if file or os.environ.get(PASSWORD_VARIABLE):
+            raise zbroker.UsageError(f"a password is given, in {file or PASSWORD_VARIABLE}, but no --user")
+        return None
+    password = _first_line(file) if file else os.environ.get(PASSWORD_VARIABLE)
+    if not password:
+        raise zbroker.UsageError(f"--user needs a password: put it in {file or PASSWORD_VARIABLE}")
+    return password
+
+
+def _first_line(file: Path) -> str:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(4096)
+        text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+    except OSError as error:
+        raise zbroker.UsageError(f"cannot read the password from {file}: {error.strerror}") from error
+    except UnicodeError:
+        raise zbroker.UsageError(f"cannot read the password from {file}: save it as UTF-8") from None
+    return next(iter(text.strip().splitlines()), "").strip()
+
+
+def _tls(certificate: Path | None, key: Path | None) -> "ssl.SSLContext | None":
+    if certificate is None:
+        if key:
+            raise zbroker.UsageError("--tls-key needs --tls-cert")
+        return None
+    import ssl
+
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key)
+    except OSError as error:
+        reason = "they must be a PEM certificate and its key" if isinstance(error, ssl.SSLError) else error.strerror
+        raise zbroker.UsageError(f"cannot use {certificate} and {key or 'the key in it'}: {reason}") from error
+    return context

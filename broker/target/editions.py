@@ -1,0 +1,144 @@
+"""Snapshots of a store, shared by every result set that was made at the same revision.
+
+A snapshot is an open transaction, and so a connection. One for each result set would exhaust PostgreSQL.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from queue import SimpleQueue
+from typing import TypeVar
+from weakref import WeakSet
+
+import trio
+
+from zbroker.catalogue.snapshot import Snapshot, current_revision
+from zbroker.errors import StoreError
+from zbroker.log import Log
+from zbroker.storage.store import Store
+from zbroker.target.backend import refusal
+
+T = TypeVar("T")
+
+MOST_EDITIONS = 16
+#: For each edition, so that a long search does not hold up the others in it.
+READERS = 3
+#: For all editions. More would only take the interpreter from the thread that talks to the origins.
+THREADS = 8
+#: Seconds unused after which an edition may have to give way to a newer one.
+STALE_AFTER = 60
+_SWEEP_EVERY = 1
+
+_log = Log(__name__)
+
+
+class Edition:
+    """The store at one revision."""
+
+    def __init__(self, store: Store, threads: trio.CapacityLimiter) -> None:
+        with ExitStack() as stack:
+            snapshots = [stack.enter_context(Snapshot(store))]
+            while len(snapshots) < READERS:
+                another = stack.enter_context(Snapshot(store))
+                if another.revision != snapshots[0].revision:
+                    another.close()
+                    break
+                snapshots.append(another)
+            stack.pop_all()
+        self.revision, self.sources = snapshots[0].revision, snapshots[0].source_names()
+        #: Whatever needs this edition to stay open.
+        self.users: WeakSet[object] = WeakSet()
+        self.last_used = 0.0
+        self.withdrawn = False
+        self._store, self._snapshots, self._threads = store, snapshots, threads
+        self._turns = trio.CapacityLimiter(len(snapshots))
+        self._idle: SimpleQueue[Snapshot] = SimpleQueue()
+        for snapshot in snapshots:
+            self._idle.put(snapshot)
+
+    @property
+    def busy(self) -> bool:
+        return self._turns.borrowed_tokens > 0
+
+    async def run(self, job: Callable[[], T]) -> T:
+        async with self._turns:
+            self.last_used = trio.current_time()
+            return await trio.to_thread.run_sync(job, limiter=self._threads)
+
+    @contextmanager
+    def reader(self) -> Iterator[Snapshot]:
+        """A snapshot for a job that `run` is running."""
+        if self.withdrawn:
+            raise refusal(27, "search again")
+        snapshot = self._idle.get()
+        try:
+            # In PostgreSQL a statement that fails outside a savepoint would end the snapshot for everyone.
+            with _reporting_failure(), self._store.translating_errors(), snapshot.connection.begin_nested():
+                yield snapshot
+        finally:
+            self.withdrawn |= snapshot.connection.invalidated
+            self._idle.put(snapshot)
+
+    def close(self) -> None:
+        for snapshot in self._snapshots:
+            with suppress(StoreError):
+                snapshot.close()
+
+
+class Editions:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        #: Oldest first.
+        self._open: list[Edition] = []
+        self._changing = trio.Lock()
+        self._threads = trio.CapacityLimiter(THREADS)
+
+    async def current(self) -> Edition:
+        """The store as it is; or, while all editions are in use, as it was. Add a user to it before awaiting."""
+        async with self._changing:
+            with _reporting_failure():
+                revision = await trio.to_thread.run_sync(current_revision, self._store)
+                usable = [edition for edition in self._open if not edition.withdrawn]
+                if usable and (usable[-1].revision == revision or not await self._make_room()):
+                    return usable[-1]
+                edition = await trio.to_thread.run_sync(Edition, self._store, self._threads)
+            edition.last_used = trio.current_time()
+            self._open.append(edition)
+            return edition
+
+    async def maintain(self) -> None:
+        """An open snapshot keeps SQLite's log, and PostgreSQL's dead rows, from being cleared away."""
+        while True:
+            await trio.sleep(_SWEEP_EVERY)
+            async with self._changing:
+                await self._sweep()
+
+    def close(self) -> None:
+        while self._open:
+            self._open.pop().close()
+
+    async def _make_room(self) -> bool:
+        await self._sweep()
+        if len(self._open) >= MOST_EDITIONS:
+            stalest = min(self._open, key=lambda edition: edition.last_used)
+            if not stalest.busy and trio.current_time() - stalest.last_used >= STALE_AFTER:
+                stalest.withdrawn = True
+                await self._sweep()
+        return len(self._open) < MOST_EDITIONS
+
+    async def _sweep(self) -> None:
+        for edition in list(self._open):
+            if (edition.withdrawn or not edition.users) and not edition.busy:
+                await trio.to_thread.run_sync(edition.close)
+                self._open.remove(edition)
+
+
+@contextmanager
+def _reporting_failure() -> Iterator[None]:
+    """The operator learns what went wrong with the store; the origin, only that something did."""
+    try:
+        yield
+    except StoreError as error:
+        _log.warning("store failed", error=str(error))
+        raise refusal(2, "the catalogue cannot be read") from error
