@@ -8,7 +8,8 @@ from zbroker.federation.errand import Errand
 from zbroker.federation.filtering import is_stub, satisfies
 from zbroker.federation.gathering import Members, reading_notes
 from zbroker.federation.ranking import Order
-from zbroker.federation.retrieval import Retrieval, counted, unsorted
+from zbroker.federation.retrieval import Retrieval, counted
+from zbroker.federation.sorting import TargetSort
 from zbroker.matching.merging import Member
 from zbroker.origin.interface import Connection, Entry
 from zbroker.query.tree import Query
@@ -22,7 +23,8 @@ class TargetAnswer:
         self.errand = errand
         self.members: dict[RawRecord, Member] = {}
         self._maker, self._query, self._order = members, query, order
-        self._retrieval = Retrieval(errand, query, limit=limit, order=order, arrived=self._take)
+        sort = None if order.key == "relevance" else TargetSort(errand, order, members.describe)
+        self._retrieval = Retrieval(errand, query, limit=limit, sort=sort, arrived=self._take)
         self._stubs: set[RawRecord] = set()
         self._strays: set[RawRecord] = set()
 
@@ -50,7 +52,7 @@ class TargetAnswer:
         errand, records = self.errand, self._retrieval.records
         if errand.finished:
             return
-        # A repeated search may have pushed records that had arrived out of the set.
+        # A repeated or sorted search may have pushed records that had arrived past the limit.
         self.members = {raw: self.members[raw] for raw in records if raw in self.members}
         members = list(self.members.values())
         errand.fetched, errand.usable = len(records), bool(members)
@@ -62,6 +64,4 @@ class TargetAnswer:
             errand.note(f"{counted(len(self._strays), 'record')} left out for not matching the query (filter_locally)")
         if repeats := len(records) - len(set(records)):
             errand.note(f"{counted(repeats, 'record')} came more than once")
-        if self._retrieval.sorted and not self._order.holds_for(member.description for member in members):
-            errand.note(unsorted(self._order, "the target claimed to sort, but its order is another"))
         errand.note(*reading_notes(members))

@@ -12,6 +12,7 @@ from zbroker.matching.clustering import cluster
 from zbroker.matching.matcher import DefaultMatcher, Matcher
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
 from zbroker.profiles.model import Profile
+from zbroker.records.description import Description
 from zbroker.records.raw import RawRecord
 from zbroker.records.text import ENCODING_HINT
 
@@ -31,6 +32,9 @@ class Members:
         member = Member(source, first.id, first.raw)
         vars(member)["description"] = first.description
         return member
+
+    def describe(self, raw: RawRecord) -> Description:
+        return self.of("", raw).description
 
 
 class Merger:

@@ -45,9 +45,14 @@ class Order(NamedTuple):
         """Work out now, in time that would be spent waiting, what a description keeps for merging and sorting."""
         _ = description.digest, description.sort_title, self.key == "relevance" and description.search_text
 
+    def has_key(self, description: Description) -> bool:
+        """Whether a target can put the record in its place. An uncertain year, "19uu", sorts after "1999"."""
+        uncertain = self.key == "year" and "u" in description.fields["008"][7:11]
+        return _KEYS[self.key](description) is not None and not uncertain
+
     def holds_for(self, descriptions: Iterable[Description]) -> bool:
         """Whether records are in this order, allowing for a target that files a few of them differently."""
-        values = [value for value in map(_KEYS[self.key], descriptions) if value is not None]
+        values = [_KEYS[self.key](each) for each in descriptions if self.has_key(each)]
         steps = [(one > other) == self.reverse for one, other in pairwise(values) if one != other]
         return sum(steps) >= 0.75 * len(steps)
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 import trio
 
-from zbroker.errors import DiagnosticError, TargetError, TargetTimeoutError, UnsupportedError
+from zbroker.errors import DiagnosticError, TargetError
 from zbroker.federation.errand import Errand
-from zbroker.federation.ranking import Order
+from zbroker.federation.sorting import TargetSort
 from zbroker.origin.interface import Connection, Entry, Hits, Page
 from zbroker.origin.refetch import refetch, worth_refetching
 from zbroker.profiles.model import Profile
@@ -35,17 +35,17 @@ class Retrieval:
         query: Query,
         *,
         limit: int | None,
-        order: Order | None = None,
+        sort: TargetSort | None = None,
         arrived: Callable[[Sequence[Entry]], None] = lambda entries: None,
     ) -> None:
         self.hits: int | None = None
         self.fetched = 0
         #: By position. A place is never emptied, so what has arrived outlasts any failure.
         self.entries: dict[int, Entry] = {}
-        #: Whether the target said that it had sorted the set.
-        self.sorted = False
-        self._errand, self._query, self._order, self._arrived = errand, query, order, arrived
-        self._limit = math.inf if limit is None else limit
+        self._errand, self._query, self._sort, self._arrived = errand, query, sort, arrived
+        self._limit = sys.maxsize if limit is None else limit
+        #: The last position that is wanted.
+        self._reach = self._limit
         self._next = 1
         self._empty_pages = 0
         self._gaps: list[str | TargetError] = []
@@ -69,7 +69,10 @@ class Retrieval:
         while True:
             hits = await self._search(connection)
             try:
-                await self._fetch(connection, hits)
+                if self._sort:
+                    await self._fetch_sorted(connection, hits, self._sort)
+                else:
+                    await self._fetch(connection, hits)
                 return
             except DiagnosticError as error:
                 if not error.has(*_SET_GONE) or searched_at == len(self.entries):
@@ -91,35 +94,23 @@ class Retrieval:
         if hits.count == errand.profile.result_cap:
             capped = f"the target stops counting at {hits.count} hits, so there may be more"
             (self._gaps.append if self._limit > hits.count else errand.note)(capped)
-        if self._order and self._order.key != "relevance" and hits.count > self._limit > 0:
-            hits = await self._sort(connection, hits, self._order)
+        if self._sort and hits.count > self._limit > 0:
+            hits = await self._sort.apply(connection, self._query, hits)
         if errand.ledger.counts_cost:
             await connection.settle()
         return hits
 
-    async def _sort(self, connection: Connection, hits: Hits, order: Order) -> Hits:
-        """A target that fails to sort is not asked again, and has half of the time left to deliver unsorted."""
-        self._errand.enter("sort")
-        self._order, self.sorted = None, False
-        try:
-            with trio.move_on_after(max(0, trio.current_effective_deadline() - trio.current_time()) / 2) as patience:
-                hits = await hits.sort(str(order))
-            if patience.cancelled_caught:
-                raise TargetTimeoutError("it took too long", stage="sort")
-        except TargetError as error:
-            self._errand.note(unsorted(order, f"the target could not sort ({error.reason})"))
-            if isinstance(error, UnsupportedError):
-                return hits
-            if isinstance(error, DiagnosticError):
-                return await connection.search(self._query)  # a failed sort may leave the set empty
-            raise
-        self._order, self.sorted = order, hits.order == "sorted"
-        if not self.sorted:
-            self._errand.note(unsorted(order, "the target sorted only some of its hits"))
-        return hits
+    async def _fetch_sorted(self, connection: Connection, hits: Hits, sort: TargetSort) -> None:
+        while await self._fetch(connection, hits):
+            reach = min(sort.reach(list(self.entries.values()), self._limit), hits.count)
+            if reach <= self._reach:
+                break
+            self._reach = reach
+        self.entries = {entry.position: entry for entry in sort.best(list(self.entries.values()), self._limit)}
 
-    async def _fetch(self, connection: Connection, hits: Hits) -> None:
-        ledger, last = self._errand.ledger, int(min(self._limit, hits.count))
+    async def _fetch(self, connection: Connection, hits: Hits) -> bool:
+        """Whether the end was reached."""
+        ledger, last = self._errand.ledger, min(self._reach, hits.count)
         self._errand.enter("present")
         # A repeated search may come out in another order: the last record is asked for again, to see.
         check = self.entries.get(self._next - 1)
@@ -132,11 +123,12 @@ class Retrieval:
                 self._next, check = (self._next if self.entries[start] == check else 1), None
             if reason := self._why_stop(page, start, count):
                 self._gaps.append(f"present: {reason}, after {self.fetched} of {last} records")
-                return
+                return False
             if not count:
                 await trio.sleep(0.05)  # the rest of the budget is held by other targets' requests
         await self._refetch(connection, hits)
         self.entries = {position: entry for position, entry in self.entries.items() if position <= last}
+        return True
 
     async def _page(self, connection: Connection, hits: Hits, count: int) -> Page | None:
         """None if the target refused, and the next request will be another."""
@@ -182,7 +174,7 @@ class Retrieval:
         self._arrived(entries)
 
     def _why_stop(self, page: Page | None, start: int, asked: int) -> str | None:
-        if self._next > min(self._limit, self.hits or 0) and not self._repeats(start):
+        if self._next > min(self._reach, self.hits or 0) and not self._repeats(start):
             return None
         if self._errand.ledger.exhausted or page is None:
             return self._errand.ledger.exhausted
@@ -209,10 +201,6 @@ class Retrieval:
                     self._take([entry])
                     if ledger.counts_cost:
                         await connection.settle()
-
-
-def unsorted(order: Order, reason: str) -> str:
-    return f"{reason}, so these need not be its first records by {order}: raise the limit to sort them all here"
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,8 @@ from zbroker.federation.facets import best_spelling
 from zbroker.federation.report import Status, TargetReport, overall
 from zbroker.origin.interface import Connection, ScanTerm
 from zbroker.origin.session import scan_start
-from zbroker.query.tree import Clause, Query, Term
+from zbroker.query.indexes import field_named
+from zbroker.query.tree import TEXT_FIELDS, Clause, Query, Term
 from zbroker.records.folding import fold
 
 
@@ -50,7 +52,7 @@ class ScanResult:
 async def scan(dispatcher: Dispatcher, start: Query | str, *, count: int, before: int, timeout: float) -> ScanResult:
     if count < 1 or not 0 <= before < count:
         raise UsageError("a scan needs a count of 1 or more, and fewer terms than that before its start")
-    start = scan_start(start, count, before + 1)
+    start = scan_start(_as_typed(start), count, before + 1)
     browsers = [_Browser(dispatcher, errand, start, before, count - before) for errand in dispatcher.errands(None)]
     await dispatcher.run({browser.errand: browser.run for browser in browsers}, timeout)
     lists = {browser.errand.profile.name: list(browser.terms.values()) for browser in browsers}
@@ -117,6 +119,13 @@ class _Browser:
         start = _key(_text(self._start))
         reached = len({key for key in map(_key, self.terms) if key >= start})
         return min(self._after - reached, 5 * (self._before + self._after) - len(self.terms))
+
+
+def _as_typed(start: Query | str) -> Query | str:
+    """In a scan, title=moby dick is one place in one index, and title= is its beginning."""
+    typed = re.fullmatch(r'\s*([\w.]+)\s*=([^"=]*)', start) if isinstance(start, str) else None
+    index = field_named(typed[1]) if typed else None
+    return Clause(index, text=typed[2].strip(" *")) if typed and index and index in TEXT_FIELDS else start
 
 
 def _text(start: Clause | Term) -> str:

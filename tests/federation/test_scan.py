@@ -52,6 +52,11 @@ async def test_a_scan_starts_from_one_term(libraries):
         await scan([libraries.closed("north")], "title=a or title=b")
 
 
+@pytest.mark.parametrize(("start", "first"), [("title=", "amber"), ("title=cedar wood", "delta")])
+async def test_a_start_may_be_empty_or_of_several_words(zebra, start, first):
+    assert (await scan([zebra(titled(WORDS)).address], start)).terms[0].term == first
+
+
 def test_spellings_of_one_term_merge():
     lists = {"a": [ScanTerm("bronte", "bronte", 2)], "b": [ScanTerm("Brontë", "Brontë", None)]}
     (term,) = merge_terms(lists, "b", before=0, count=5)

@@ -253,9 +253,18 @@ def test_the_newest_few_are_the_newest_of_zebras_whole_set(zebra):
     assert (len(everything), newest.targets[0].notes) == (120, ())
 
 
-def test_the_report_says_where_a_target_could_not_sort(libraries, ztest):
+def test_undated_records_that_zebra_puts_first_are_not_the_newest(zebra):
+    undated = [book(f"u{n}", f"Bulletin {n}", None, "uuuu", "650 _0$aGeology.") for n in range(8)]
+    vague = iso2709("001 v", "008 240101s20uu", "245 00$aCharts", "260 __$c[1901?]", "650 _0$aGeology.")
+    server = zebra([*BOOKS[:30], *undated, vague])
+    newest = search(server.address, limit=3, sort="-year")
+    assert [each.year for each in newest] == [each.year for each in search(server.address, sort="-year")][:3]
+    assert (newest.status, newest.targets[0].fetched, newest.targets[0].notes) == ("complete", 3, ())
+
+
+def test_the_report_says_where_a_target_could_not_sort(libraries):
     unable = libraries.open("unable", BOOKS, without=Options.SORT)
-    result = search(unable, ztest.address, query="geology or 100", limit=20, sort="-year")
+    result = search(unable, limit=20, sort="-year")
     assert result.status == "complete"
     assert "could not sort" in result.targets[0].notes[0]
     assert search(unable, limit=120, sort="-year").targets[0].notes == ()

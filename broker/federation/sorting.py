@@ -1,0 +1,79 @@
+"""Having a target sort, so that "the newest 20" are the newest of all its hits and not of the first 20."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import trio
+
+from zbroker.errors import DiagnosticError, TargetError, TargetTimeoutError, UnsupportedError
+from zbroker.federation.errand import Errand
+from zbroker.federation.ranking import Order
+from zbroker.origin.interface import Connection, Entry, Hits
+from zbroker.query.tree import Query
+from zbroker.records.description import Description
+from zbroker.records.raw import RawRecord
+
+#: How many records without the sort key are read past, at most.
+_MOST_PASSED_OVER = 500
+
+
+class TargetSort:
+    """Whatever goes wrong, the unsorted records are still fetched, and the errand gets a note."""
+
+    def __init__(self, errand: Errand, order: Order, describe: Callable[[RawRecord], Description]) -> None:
+        self._errand, self._order, self._describe = errand, order, describe
+        self._able, self._sorted = True, False
+
+    async def apply(self, connection: Connection, query: Query, hits: Hits) -> Hits:
+        """A target that fails to sort is not asked again, and has half of the time left to deliver unsorted."""
+        if not self._able:
+            return hits
+        self._errand.enter("sort")
+        self._able = self._sorted = False
+        try:
+            with trio.move_on_after(max(0, trio.current_effective_deadline() - trio.current_time()) / 2) as patience:
+                hits = await hits.sort(str(self._order))
+            if patience.cancelled_caught:
+                raise TargetTimeoutError("it took too long", stage="sort")
+        except TargetError as error:
+            self._doubt(f"the target could not sort ({error.reason})")
+            if isinstance(error, UnsupportedError):
+                return hits
+            if isinstance(error, DiagnosticError):
+                return await connection.search(query)  # a failed sort may leave the set empty
+            raise
+        self._able = self._sorted = True
+        if hits.order != "sorted":
+            self._doubt("the target could not sort all of its hits")
+        return hits
+
+    def reach(self, entries: Sequence[Entry], limit: int) -> int:
+        """How far to read for `limit` records. Some targets put first those that lack the key, as Zebra does "19uu"."""
+        if not self._sorted:
+            return limit
+        keyed = list(map(self._has_key, entries))
+        if not any(keyed):
+            return min(4 * len(keyed), limit + _MOST_PASSED_OVER)
+        trailing = keyed[::-1].index(True)
+        return limit + min(keyed.count(False) - trailing, _MOST_PASSED_OVER)
+
+    def best(self, entries: Sequence[Entry], limit: int) -> list[Entry]:
+        """The first `limit` entries, with those that lack the key last."""
+        if not self._sorted:
+            return list(entries)
+        kept = sorted(entries, key=lambda entry: not self._has_key(entry))[:limit]
+        descriptions = [self._describe(entry.record) for entry in kept if entry.record]
+        if not self._order.holds_for(descriptions):
+            self._doubt("the target claimed to sort, but its order is another")
+        elif descriptions and not any(map(self._order.has_key, descriptions)):
+            self._doubt(f"the records that the target put first have no {self._order.key}")
+        return kept
+
+    def _has_key(self, entry: Entry) -> bool:
+        """A withheld record keeps its place."""
+        return entry.record is None or self._order.has_key(self._describe(entry.record))
+
+    def _doubt(self, reason: str) -> None:
+        advice = "a limit above its hits sorts them all here"
+        self._errand.note(f"{reason}, so these need not be its first records by {self._order}: {advice}")
