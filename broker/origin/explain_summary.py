@@ -46,8 +46,8 @@ class DatabaseSummary:
     def fields(self) -> dict[str, str]:
         """The best index for each query field, as a profile's `attributes`."""
         usual = {*_USUAL_USES, *(index.cql for index in INDEXES.values())}
-        best_last = sorted(reversed(self.indexes), key=lambda index: index.setting in usual)
-        return {index.field: index.setting for index in best_last if index.field}
+        best_first = sorted(self.indexes, key=lambda index: index.setting not in usual)
+        return {index.field: index.setting for index in reversed(best_first) if index.field}
 
 
 @dataclass(frozen=True, kw_only=True)

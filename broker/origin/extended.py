@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import Literal, Protocol, TypedDict, Unpack
 
 from zbroker.errors import Diagnostic, DiagnosticError, ProtocolError, RecordError, UnsupportedError, UsageError
+from zbroker.log import Log
 from zbroker.origin.service_databases import Searcher, read_database
 from zbroker.origin.terms import encoded
 from zbroker.protocol import diagnostics, oids, queries, rpn
@@ -41,7 +42,9 @@ from zbroker.query.mapping import to_rpn
 from zbroker.query.parse import parse_query
 from zbroker.query.tree import Query, Term, all_of
 from zbroker.records.raw import RawRecord
+from zbroker.records.reading import local_id
 
+_log = Log(__name__)
 _STAGE = "extended-services"
 _ACTIONS = {
     "insert": UpdateAction.INSERT,
@@ -132,13 +135,13 @@ class ExtendedServices:
     async def update(
         self,
         action: Literal["insert", "replace", "delete", "insert-or-replace"],
-        records: Iterable[RawRecord | SuppliedRecord],
+        records: Iterable[bytes | RawRecord | SuppliedRecord],
         *,
         database: str | None = None,
         name: str | None = None,
         **options: Unpack[PackageOptions],
     ) -> TaskResult:
-        """Change a database, by default the profile's. Each record's outcome carries its number, from 1."""
+        """Change a database, by default the profile's. Bytes are MARC 21 or XML. Outcomes are numbered from 1."""
         if action not in _ACTIONS:
             raise UsageError(f"{action!r} is not an action of an update; they are {', '.join(_ACTIONS)}")
         supplied = tuple(_supplied(record, number) for number, record in enumerate(records, 1))
@@ -222,13 +225,19 @@ def _retention(time: timedelta | IntUnit | None) -> IntUnit | None:
     return IntUnit(value=int(time.total_seconds()), unit=Unit(system="SI", type="time", unit="second"))
 
 
-def _supplied(record: RawRecord | SuppliedRecord, number: int) -> SuppliedRecord:
+def _supplied(record: bytes | RawRecord | SuppliedRecord, number: int) -> SuppliedRecord:
     if isinstance(record, SuppliedRecord):
         return record
+    if isinstance(record, bytes):
+        record = RawRecord(record)
     if not isinstance(record, RawRecord):
-        raise UsageError(f"an update takes RawRecords or SuppliedRecords, and record {number} is neither")
+        raise UsageError(f"an update takes a list of bytes, RawRecords or SuppliedRecords; record {number} is none")
     syntax = record.syntax or ("xml" if record.data.lstrip().startswith(b"<") else "marc21")
-    return SuppliedRecord(correlation=Correlation(id=number), record=as_external(oids.syntax_oid(syntax), record.data))
+    # Zebra finds the record to replace or delete only by an id, and only by an opaque one.
+    identifier = (local_id(record) or "").encode() or None
+    return SuppliedRecord(
+        id=identifier, correlation=Correlation(id=number), record=as_external(oids.syntax_oid(syntax), record.data)
+    )
 
 
 def _read(record: RawRecord) -> TaskPackage:
@@ -243,7 +252,7 @@ def _result(response: ExtendedServicesResponse) -> TaskResult:
     if package := _package(response.task_package):
         said += package.diagnostics
         failed |= package.status == TaskStatus.ABORTED
-        # Zebra and others answer "done" to an update that failed, and say so only in here.
+        # "Done" means only that the task has ended. How an update went is told in here.
         if isinstance(package.details, DatabaseUpdatePackage) and (outcome := package.details.outcome):
             said += outcome.diagnostics
             for record in outcome.records:
@@ -264,5 +273,6 @@ def _package(external: External | None) -> TaskPackage | None:
     """The task has been carried out whether or not its package can be read, so that is no error."""
     try:
         return tasks.decode(external.data) if external else None
-    except ProtocolError:
+    except ProtocolError as error:
+        _log.warning("a task package cannot be read", reason=str(error))
         return None

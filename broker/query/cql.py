@@ -29,7 +29,7 @@ from zbroker.query.tree import (
 
 _NAMED_RELATIONS = {"all": "all", "any": "any", "adj": "adj", "exact": "==", "within": "within", "scr": "="}
 _QUOTE_IT = "to search for the word itself, put it in quotes"
-_MASKED = re.compile(r"(\*+)?((?:\\.|[^*\\]|\\$)*)(\*+)?", re.DOTALL)
+_MASKED = re.compile(r"(\**+)((?:\\.|[^*\\]|\\$)*+)(\**)", re.DOTALL)
 _WORD = re.compile(r"(?:\\.|\S)+")
 _PLAINLY_ISBN = re.compile(r"97[89](-?[0-9]){10}|(?=.{13}$)[0-9]+-[0-9]+-[0-9]+-[0-9Xx]")
 _MODIFIER = re.compile(r"(?:cql\.)?(?:distance(<=|>=|<>|[<=>])([0-9]{1,9})|unit=(\w+)|(ordered|unordered))")
@@ -168,10 +168,10 @@ class _Parser:
     def _with_later_groups(self, field: str, relation: str, token: Token) -> Token:
         """Takes in the rest of a value that was typed with spaces and no quotes."""
         longest = {"isbn": 13, "issn": 8}.get(field, 0)
-        while self._at_word() and re.fullmatch(r"[-0-9x]+\*?", self._peek().keyword):
+        while self._at_word() and re.fullmatch(r"-?[0-9x][-0-9x]*\*?", self._peek().keyword):
             longer = f"{token.text} {self._peek().text}"
             lccn_prefix = field == "lccn" and token.text.isalpha()
-            if not (len(bare_number(longer)) <= longest or lccn_prefix or relation in ("any", "within")):
+            if not (relation in ("any", "within") or lccn_prefix or len(bare_number(longer)) <= longest):
                 break
             token = token._replace(text=longer)
             self.at += 1

@@ -65,7 +65,7 @@ def field_named(name: str) -> str | None:
 def unknown_field(name: str) -> str:
     """The message for a name that is no field."""
     hint = suggestion(name.rpartition(".")[2], list(_NAMES))
-    return f"{name!r} is not a field" + (hint or f"; the fields are {', '.join(f for f in INDEXES if f != 'all')}")
+    return f"{name[:40]!r} is not a field" + (hint or f"; the fields are {', '.join(f for f in INDEXES if f != 'all')}")
 
 
 def bare_number(text: str) -> str:
@@ -94,7 +94,7 @@ def _years(relation: Relation, text: str, truncated: bool) -> Node:
     elif (span := _YEARS.fullmatch(text)) and any(span.groups()):
         low, high = span.groups()
     else:
-        raise QueryError(f"{text!r} is not a year; write 1851, 185* or 1850-1859")
+        raise QueryError(f"{text[:40]!r} is not a year; write 1851, 185* or 1850-1859")
     if low and high and low > high:
         raise QueryError(f"the years {text} run backwards")
     if relation == "<>":
@@ -111,5 +111,5 @@ def _timestamp(text: str) -> str:
             raise ValueError
         datetime.strptime(digits.ljust(14, "0"), "%Y%m%d%H%M%S")
     except ValueError:
-        raise QueryError(f"{text!r} is not a date; write 2024-01-31 or 2024-01-31T12:00:00") from None
+        raise QueryError(f"{text[:40]!r} is not a date; write 2024-01-31 or 2024-01-31T12:00:00") from None
     return digits if len(digits) == 8 else digits.ljust(14, "0")

@@ -47,7 +47,7 @@ def test_yaz_reads_each_query_as_it_reads_our_writing_of_it(ztest):
     finds = "".join(f"find {text}\nfind {to_pqf(parse_query(text))}\n" for text in EXAMPLES)
     script = f"open {ztest.address}\nsetnames\n{finds}quit\n"
     subprocess.run([program("yaz-client", "yaz")], input=script.encode(), cwd=ztest.folder, capture_output=True)
-    queries = re.findall(r"^  query choice\n(.*?)^}", ztest.apdus(), re.DOTALL | re.MULTILINE)
+    queries = re.findall(r"^    query choice\n(.*?)^}", ztest.apdus(), re.DOTALL | re.MULTILINE)
     assert len(queries) == 2 * len(EXAMPLES)
     assert queries[::2] == queries[1::2]
 
