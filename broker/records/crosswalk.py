@@ -48,23 +48,26 @@ class Draft:
     #: Leader/18: "i" if the fields have ISBD punctuation.
     punctuation: str = "u"
     fields: list[Field] = field(default_factory=list)
+    _tags: set[str] = field(default_factory=set)
 
     def control(self, tag: str, text: str) -> None:
         if text and not self.has(tag):
             self.fields.append((tag, nfc(_DELIMITERS.sub(" ", text))))
+            self._tags.add(tag)
 
     def add(self, tag: str, indicators: str, parts: Iterable[Subfield]) -> None:
         """Add a data field, without its empty subfields. A field with nothing in it, or a repeat, is left out."""
         kept = [(code, _DELIMITERS.sub(" ", value).strip()) for code, value in parts if value.strip()]
         if kept and (new := (tag, nfc(data_text(indicators, kept)))) not in self.fields[-50:]:
             self.fields.append(new)
+            self._tags.add(tag)
 
     def add_each(self, tag: str, indicators: str, values: Iterable[str], code: str = "a") -> None:
         for value in values:
             self.add(tag, indicators, [(code, value)])
 
     def has(self, *tags: str) -> bool:
-        return any(tag in tags for tag, _ in self.fields)
+        return not self._tags.isdisjoint(tags)
 
     def add_name(self, kind: str, parts: Iterable[Subfield], *, main: bool, indicator: str = "") -> None:
         """Add a person ("00"), a body ("10") or a meeting ("11"). Only the first `main` name is the main entry."""

@@ -11,7 +11,7 @@ _RECORD_TYPES = {
     "image": "k", "software": "m", "dataset": "m", "physical": "r",
 }  # fmt: skip
 _EXTENT = re.compile(r"\d\]?\s*(p|pages?|S|Seiten|v|vols?|volumes?|leaves)\b|\d\s*cm\b")
-_ROLE = re.compile(r"\s*\[[^\]]*\]$|\. (Auteur|Éditeur|Traducteur|Illustrateur|Compositeur)\b.*")
+_ROLE = re.compile(r" ?\[[^\[\]]*\]$|\. (Auteur|Éditeur|Traducteur|Illustrateur|Compositeur)\b.*")
 _LIFE_DATES = re.compile(r"(.*?)(?:,\s*|\s*\()(\d{4}\??-[\d.?]*)\)?\.?")
 _PLAIN_FIELDS = {
     "alternative": ("246", "3 "), "edition": ("250", "  "), "description": ("500", "  "), "abstract": ("520", "  "),

@@ -86,11 +86,16 @@ def _format_of(head: bytes) -> tuple[str, Splitter]:
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Enough of a stream to tell its format, even from a pipe that gives a few bytes at a time, and all of it."""
-    head = bytearray()
-    while len(head) < _CHUNK_BYTES and (chunk := next(chunks, b"")):
-        head += chunk
-    return bytes(head), chain(filter(None, [bytes(head)]), chunks)
+    """A stream's first chunk, and all its chunks. They are full even if a pipe gives a few bytes at a time."""
+    head = _gathered(chunks)
+    return head, chain(filter(None, [head]), iter(lambda: _gathered(chunks), b""))
+
+
+def _gathered(pieces: Iterator[bytes]) -> bytes:
+    chunk = bytearray()
+    while len(chunk) < _CHUNK_BYTES and (piece := next(pieces, b"")):
+        chunk += piece
+    return bytes(chunk)
 
 
 def _unpacked(stream: IO[bytes], damage: list[str]) -> Iterator[bytes]:

@@ -115,7 +115,7 @@ def _statement(named: grs1.NamedElement, names: dict[str, str]) -> tuple[str, st
 
 
 def _marc_fields(elements: list[grs1.NamedElement]) -> list[Field]:
-    """MARC as Zebra puts it in GRS-1: an element for each field, in it one for the indicators, in that the subfields."""
+    """MARC as Zebra nests it in GRS-1: a field holds its indicators, and they hold its subfields."""
     fields: list[Field] = []
     for path, element in elements:
         if not re.fullmatch("[0-9]{3}", tag := path[0]):

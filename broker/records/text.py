@@ -11,6 +11,9 @@ from zbroker.records import iso2022
 ENCODING_HINT = "name the records' encoding with `encoding` in the target's profile, or with --encoding for a file"
 
 _MARK_AFTER_CODE = re.compile("\x1f.[\u0300-\u036f]")
+#: Normalising a run of diacritics takes quadratic time, so a long text is cut, if possible before a space.
+_LONGEST_STRETCH = 4000
+_STRETCH = re.compile(f".{{1,{_LONGEST_STRETCH}}}(?=[ \x1f]|\\Z)|.{{1,{_LONGEST_STRETCH}}}", re.DOTALL)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _ASCII_SAMPLE = bytes(range(0x1C, 0x7F)) + b"~{\x1b$B0!\x1b$)C\x0e0!"
 
@@ -50,6 +53,8 @@ def encode_text(text: str, encoding: str | None) -> bytes:
 
 def nfc(text: str) -> str:
     """A field's text in NFC. A diacritic at the start of a subfield does not join the subfield's code."""
+    if len(text) > _LONGEST_STRETCH:
+        return "".join(map(nfc, _STRETCH.findall(text)))
     normal = normalize("NFC", text)
     if normal is not text and _MARK_AFTER_CODE.search(text):
         head, *parts = text.split("\x1f")

@@ -38,7 +38,7 @@ _NOTE_BYTES = 200
 
 
 def to_iso2709(reading: Reading, *, encoding: Encoding = "utf-8") -> bytes:
-    """The record in ISO 2709. One that outgrows the format is an error: see `fit_iso2709`."""
+    """The record in ISO 2709 (MARC-8 suits only MARC 21). One that outgrows it is an error: see `fit_iso2709`."""
     fields = _clean_fields(reading)
     contents = [_encoded(text, encoding) + b"\x1e" for _, text in fields]
     directory, offset = [], 0

@@ -68,6 +68,10 @@ def test_a_mark_that_the_sender_wrote_is_not_counted():
     assert decode_text("\ufffd".encode() + b"\xff", "utf-8") == ("\ufffd\ufffd", 1)
 
 
+def test_a_long_text_is_normalised_throughout():
+    assert decode_text("cafe\u0301 ".encode() * 3000, "utf-8")[0] == "café " * 3000
+
+
 def test_a_diacritic_does_not_join_a_subfield_code():
     assert decode_text("10\x1fa\u0301e\u0301".encode(), "utf-8")[0] == "10\x1fa\u0301é"
 
