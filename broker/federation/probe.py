@@ -260,7 +260,10 @@ class _Trial:
         self._found(status="partial" if self._report.syntaxes else "failed", stage=stage, error=error.reason)
         if self._report.status == "partial":
             return self._finished()
-        return replace(self._report, advice=_ADVICE.get(stage), requests=self._line.requests)
+        advice = _ADVICE.get(stage)
+        if stage == "search" and not isinstance(error, DiagnosticError):
+            advice = "check the address: an SRU URL starts with http:// or https://, and a Z39.50 address does not"
+        return replace(self._report, advice=advice, requests=self._line.requests)
 
 
 def _is_hopeless(refusal: TargetError) -> bool:
