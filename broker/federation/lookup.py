@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import trio
 
@@ -45,7 +44,7 @@ class Lookup:
         self.dispatcher, self.journal, self.timeout = dispatcher, journal, timeout
         self.members = Members()
         self._identifiers, self._ask_all, self._progress = identifiers, ask_all, progress
-        self._numbers = list(dict.fromkeys(filter(None, map(_wanted, identifiers))))
+        self.numbers = list(dict.fromkeys(filter(None, map(_wanted, identifiers))))
         #: How many desks have each unsettled number in their queue.
         self._queued: Counter[Wanted] = Counter()
         servers = Counter(map(server_of, dispatcher.profiles))
@@ -54,18 +53,18 @@ class Lookup:
             for errand in dispatcher.errands(budget)
         ]
 
-    @property
-    def done(self) -> bool:
-        return not self._queued
+    def may_call(self, desk: _Desk) -> bool:
+        """Whether more numbers may yet join a desk's queue."""
+        return bool(self._queued) and not self._ask_all and desk is not self._desks[0]
 
     async def run(self, merger: Merger) -> LookupResult:
-        for wanted in self._numbers:
+        for wanted in self.numbers:
             self._hand_out(wanted)
         for desk in self._desks:
-            if known := sum(1 for _ in desk.answers(self._numbers)):
+            if known := len(desk.answers()):
                 desk.errand.note(f"{counted(known, 'answer')} came from the journal of an earlier run")
         self._tell()
-        await self.dispatcher.run({desk.errand: partial(desk.work, self._numbers) for desk in self._desks})
+        await self.dispatcher.run({desk.errand: desk.work for desk in self._desks})
         lines = await trio.to_thread.run_sync(self._lines, merger)
         return LookupResult(lines, tuple(desk.errand.report() for desk in self._desks))
 
@@ -75,7 +74,7 @@ class Lookup:
             del self._queued[wanted]
             self._hand_out(wanted)
             self._tell()
-        if self.done:
+        if not self._queued:
             for desk in self._desks:
                 desk.bell.set()
 
@@ -102,12 +101,12 @@ class Lookup:
 
     def _tell(self) -> None:
         if self._progress:
-            self._progress(len(self._numbers) - len(self._queued), len(self._numbers))
+            self._progress(len(self.numbers) - len(self._queued), len(self.numbers))
 
     def _lines(self, merger: Merger) -> tuple[LookupLine, ...]:
         answers = {
             wanted: {desk.name: answer or desk.unasked() for desk, answer in self._route(wanted)}
-            for wanted in self._numbers
+            for wanted in self.numbers
         }
         found = {
             wanted: [self.members.of(source, raw) for source, answer in said.items() for raw in answer.records]
@@ -135,13 +134,14 @@ class _Desk:
         self._strikes = 0
         self._given_up: str | None = None
 
-    def answers(self, numbers: Sequence[Wanted]) -> Iterator[Answer]:
-        return filter(None, (self._lookup.journal.get(self.errand.profile, wanted) for wanted in numbers))
+    def answers(self) -> list[Answer]:
+        lookup = self._lookup
+        return list(filter(None, (lookup.journal.get(self.errand.profile, wanted) for wanted in lookup.numbers)))
 
     def unasked(self) -> Answer:
-        return Answer(error=f"not asked ({self.errand.report().error})")
+        return Answer(error=f"no answer ({self.errand.report().error})")
 
-    async def work(self, numbers: Sequence[Wanted]) -> None:
+    async def work(self) -> None:
         try:
             while await self._called():
                 if reason := self._given_up or self.errand.ledger.exhausted:
@@ -149,12 +149,12 @@ class _Desk:
                 else:
                     await self._open()
         finally:
-            self._account(list(self.answers(numbers)))
+            self._account()
 
     async def _called(self) -> bool:
-        """Wait for a number. False once none is left anywhere."""
+        """Wait for a number. False once no more can come."""
         await trio.lowlevel.checkpoint()
-        while not self.queue and not self._lookup.done:
+        while not self.queue and self._lookup.may_call(self):
             self.bell = trio.Event()
             await self.bell.wait()
         return bool(self.queue)
@@ -191,8 +191,12 @@ class _Desk:
             errand.progress += 1
             errand.usable, self._strikes = errand.usable or answer.error is None, 0
             self._settle(answer)
-            with trio.move_on_after(self._idle):
-                await self._called()
+            if not self.queue and self._lookup.may_call(self):
+                with trio.move_on_after(self._idle):
+                    await self._called()
+        if not self.queue and not self._lookup.may_call(self):
+            self._account()
+            errand.finish()  # before Close, whose fate is no part of the answer
 
     def _settle(self, answer: Answer) -> None:
         wanted = self.queue.popleft()
@@ -200,9 +204,11 @@ class _Desk:
         self.errand.log.debug("number answered", number=wanted[1], records=len(answer.records), error=answer.error)
         self._lookup.answered(wanted)
 
-    def _account(self, answers: list[Answer]) -> None:
+    def _account(self) -> None:
         """For a look-up, a target's hits are the numbers that it has."""
-        errand = self.errand
+        errand, answers = self.errand, self.answers()
+        if errand.finished:
+            return
         members = [self._lookup.members.of(self.name, raw) for answer in answers for raw in answer.records]
         errand.usable = bool(members) or any(answer.error is None for answer in answers)
         errand.hits = sum(bool(answer.records) for answer in answers) if errand.usable else None

@@ -3,10 +3,11 @@ import io
 from dataclasses import replace
 
 import pytest
+import trio
 
 import zbroker
 from support.faults import Faults
-from support.federation import isbn
+from support.federation import isbn, until
 from support.marc import WORDS, book
 
 NUMBERS = [isbn(serial) for serial in range(101, 113)]
@@ -137,6 +138,19 @@ async def test_an_interrupted_look_up_carries_on_without_losing_or_doubling(libr
     before = north.counts.associations
     assert (await lookup(NUMBERS, north, journal=journal)).lines == second.lines
     assert north.counts.associations == before
+
+
+async def test_a_target_that_has_answered_everything_is_complete_whatever_becomes_of_the_others(libraries):
+    north, stalled = libraries.open("north", BOOKS), libraries.open("stalled", BOOKS, Faults(stall="search"))
+
+    async def interrupt():
+        await trio.to_thread.run_sync(until, lambda: north.counts.searches == 4 and not north.counts.open)
+        broker.stop()
+
+    async with zbroker.open_broker([north.profile, stalled.profile]) as broker, trio.open_nursery() as nursery:
+        nursery.start_soon(interrupt)
+        result = await broker.lookup(NUMBERS[:2], ask_all=True)
+    assert (outcomes(result), [each.status for each in result.targets]) == (["found"] * 2, ["complete", "failed"])
 
 
 async def test_another_file_is_not_taken_for_a_journal(libraries, tmp_path):
