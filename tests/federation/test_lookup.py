@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import pytest
 import trio
+from hypothesis import given
+from hypothesis import strategies as st
 
 import zbroker
 from support.faults import Faults
 from support.federation import isbn, until
 from support.marc import WORDS, book
+from zbroker.federation.journal import Answer, open_journal
 
 NUMBERS = [isbn(serial) for serial in range(101, 113)]
 BOOKS = [book(f"b{n}", f"The {WORDS[n]} road", "Anon", 1900 + n, f"020 __$a{each}") for n, each in enumerate(NUMBERS)]
@@ -151,6 +154,22 @@ async def test_a_target_that_has_answered_everything_is_complete_whatever_become
         nursery.start_soon(interrupt)
         result = await broker.lookup(NUMBERS[:2], ask_all=True)
     assert (outcomes(result), [each.status for each in result.targets]) == (["found"] * 2, ["complete", "failed"])
+
+
+@given(st.data())
+def test_a_damaged_journal_loses_only_the_damaged_answers(tmp_path_factory, data):
+    path, profile = tmp_path_factory.mktemp("journal") / "journal", zbroker.Profile(address="127.0.0.1:210/Default")
+    answer = Answer((zbroker.RawRecord(BOOKS[0], "marc21"),))
+    with open_journal(path) as journal:
+        journal.put(profile, ("isbn", NUMBERS[0]), answer)
+    line = path.read_bytes().splitlines()[-1]
+    at = data.draw(st.integers(0, len(line)))
+    with path.open("ab") as file:
+        file.write(line[:at].replace(b"isbn", b"issn") + data.draw(st.binary(max_size=9)))
+    with open_journal(path) as journal:
+        journal.put(profile, ("isbn", NUMBERS[1]), answer)
+    with open_journal(path) as journal:
+        assert [journal.get(profile, ("isbn", number)) for number in NUMBERS[:3]] == [answer, answer, None]
 
 
 async def test_another_file_is_not_taken_for_a_journal(libraries, tmp_path):

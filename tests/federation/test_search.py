@@ -11,7 +11,9 @@ import zbroker
 from support.faults import Faults
 from support.marc import book, iso2709, shelf
 from zbroker.federation import gathering
+from zbroker.origin.z3950_session import Z3950Session
 from zbroker.protocol.messages import Options
+from zbroker.target.memory import MemoryView
 
 BOOKS = shelf(120)
 MOBY = book("m1", "Moby Dick", "Melville, Herman", 1851)
@@ -133,6 +135,40 @@ def test_what_is_missing_makes_a_target_partial_with_the_reason(libraries, fault
     (report,) = result.targets
     assert (report.status, report.fetched, len(result)) == ("partial", fetched, fetched)
     assert reason in report.error
+
+
+def test_a_subset_is_partial_although_all_of_it_arrived(libraries, monkeypatch):
+    whole = Z3950Session.search
+
+    async def subset(session, query):
+        hits = await whole(session, query)
+        hits.whole = False
+        return hits
+
+    monkeypatch.setattr(Z3950Session, "search", subset)
+    (report,) = search(libraries.open("north", BOOKS[:5])).targets
+    assert (report.status, report.fetched, report.error) == (
+        "partial",
+        5,
+        "the target searched only part of its database",
+    )
+
+
+def test_one_page_sent_again_and_again_is_not_the_whole_set(libraries, monkeypatch):
+    retrieve = MemoryView.records
+    monkeypatch.setattr(MemoryView, "records", lambda view, keys: retrieve(view, range(len(keys))))
+    result = search(libraries.open("north", BOOKS, Faults(page_cap=10)))
+    assert (result.status, len(result)) == ("partial", 10)
+    assert "same page" in result.targets[0].error
+
+
+async def test_a_sort_that_stalls_leaves_time_for_the_records(libraries, mock_clock):
+    profile = libraries.open("north", BOOKS, Faults(stall="sort")).profile
+    async with zbroker.open_broker([profile]) as broker, broker.stream("geology", sort="year") as updates:
+        async for result in updates:
+            mock_clock.rate = 30 if result.targets[0].stage == "sort" else 0
+    assert (result.status, len(result)) == ("complete", 20)
+    assert "took too long" in result.targets[0].notes[0]
 
 
 def test_a_count_at_the_profiles_cap_is_not_taken_for_the_whole(libraries):
