@@ -19,6 +19,9 @@ K = TypeVar("K", bound=Hashable)
 #: A key held by more distinct descriptions than this tells nothing, and yields no candidates. That bounds the pairs
 #: judged for each record, while leaving room for every library of a large union to describe one book its own way.
 CROWD = 200
+#: A key that begins so is loose: a long shot, such as a title and a year, which is worth taking only where it is rare.
+LOOSE = "~"
+LOOSE_CROWD = 20
 
 
 class Signature(NamedTuple):
@@ -41,7 +44,11 @@ def candidates(signatures: Iterable[Signature]) -> set[tuple[int, int]]:
     for digest, keys in signatures:
         for key in keys:
             holders[key].append(digest)
-    blocks = {tuple(sorted(digests)) for digests in holders.values() if 1 < len(digests) <= CROWD}
+    blocks = {
+        tuple(sorted(digests))
+        for key, digests in holders.items()
+        if 1 < len(digests) <= (LOOSE_CROWD if key.startswith(LOOSE) else CROWD)
+    }
     return {pair for block in blocks for pair in combinations(block, 2)}
 
 

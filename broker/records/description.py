@@ -136,9 +136,8 @@ class Description:
     @lazy
     def imprint(self) -> str:
         """The text of the 260, or of the 264 for publication, or of any other 264."""
-        if "264" not in self.fields:
+        if not (statements := self.fields.each("264")):
             return self.fields["260"]
-        statements = self.fields.each("264")
         return next((each for each in statements if each[1:2] == "1"), self.fields["260"] or statements[0])
 
     @lazy
