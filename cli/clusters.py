@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,12 +13,15 @@ from zbroker.cli import options
 from zbroker.cli.display import cell, console, plain, print_json, table
 from zbroker.cli.options import DEFAULT_STORE, ReportFormat
 
+if TYPE_CHECKING:
+    from rich.console import Console
+
 app = typer.Typer(
     name="clusters", help="Look into the union catalogue's clusters, and correct them.", no_args_is_help=True
 )
 
 _NAMING = "A cluster's id, or a record as SOURCE:ID."
-Several = Annotated[list[str], typer.Argument(metavar="WHICH...", help=_NAMING)]
+Several = Annotated[list[str], typer.Argument(metavar="WHICH", help=_NAMING)]
 _FINDING_STYLES = {"agrees": "green", "similar": "green", "missing": "dim", "differs": "yellow", "conflict": "red"}
 
 
@@ -135,7 +138,7 @@ def forget(which: Several, store: options.Store = DEFAULT_STORE, report: options
 
 @app.command()
 def priority(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help="Best first.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="SOURCE", help="Best first.")] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Prefer no source.")] = False,
     store: options.Store = DEFAULT_STORE,
 ) -> None:
@@ -169,12 +172,12 @@ def rebuild(
         print(f"Rebuilt. Clusters changed: {catalogue.rebuild():,}")
 
 
-def show_explanation(explanation: zbroker.Explanation) -> None:
+def show_explanation(explanation: zbroker.Explanation, paper: Console | None = None) -> None:
     verdict, (first, second) = explanation.verdict, explanation.clusters
     where = f"Together in cluster {first}" if explanation.together else f"Apart, in clusters {first} and {second}"
-    screen = console()
-    screen.print(cell(f"{where}: {explanation.reason}.", "bold"))
-    screen.print(cell(f"Verdict: {verdict.outcome}, with a score of {verdict.score}\n"))
+    paper = paper or console()
+    paper.print(cell(f"{where}: {explanation.reason}.", "bold"))
+    paper.print(cell(f"Verdict: {verdict.outcome}, with a score of {verdict.score}\n"))
     names = (plain(f"{member.source}:{member.id}") for member in (explanation.one, explanation.other))
     rows = [
         (
@@ -187,11 +190,12 @@ def show_explanation(explanation: zbroker.Explanation) -> None:
         for each in verdict.evidence
     ]
     if rows:
-        screen.print(table(("Field", *names, "Finding", ">Weight"), rows))
+        paper.print(table(("Field", *names, "Finding", ">Weight"), rows))
 
 
 def _doubts(pair: zbroker.Explanation) -> str:
-    return ", ".join(f"{each.field} {each.finding}" for each in pair.verdict.evidence if each.finding != "agrees")
+    unsure = [each for each in pair.verdict.evidence if each.finding in ("differs", "similar")]
+    return ", ".join(f"{each.field} {each.finding}" for each in unsure) or "little to compare"
 
 
 def _show_clusters(clusters: Sequence[zbroker.Cluster], report: ReportFormat, *, alone: bool = False) -> None:

@@ -37,7 +37,7 @@ def copy(
 @app.command()
 def delete(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="The name of a source.")],
-    ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The 001s of its records.")] = None,
+    ids: Annotated[list[str] | None, typer.Argument(metavar="ID", help="The 001s of its records.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Every record of the source.")] = False,
     store: options.Store = options.DEFAULT_STORE,
 ) -> None:

@@ -44,7 +44,7 @@ _FAULTS = {
 def import_records(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", exists=True, dir_okay=False, allow_dash=True, help="- is standard input."),
+        typer.Argument(metavar="FILE", exists=True, dir_okay=False, allow_dash=True, help="- is standard input."),
     ],
     source: Annotated[str, typer.Option(metavar="NAME", help="Whose records these are, such as a library's name.")],
     store: options.Store = options.DEFAULT_STORE,
@@ -148,9 +148,11 @@ def _report_faults(added: zbroker.Added) -> None:
         if count := getattr(added, kind):
             complain(f"{_records(count)} {meaning}")
             for problem in [each for each in added.problems if each.kind == kind][:5]:
-                print(plain(f"  record {problem.position:,} ({problem.id}) {problem.reason}"), file=sys.stderr)
+                print(plain(f"  record {problem.position:,} ({problem.id}): {problem.reason}"), file=sys.stderr)
     for error in added.errors:
         complain(error)
+    if not added.total and not added.errors:
+        complain("the input is empty")
 
 
 def _records(count: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 import sqlalchemy as sa
 
@@ -16,6 +16,7 @@ from zbroker.storage.tables.clusters import decisions, members
 
 #: A merge ties each record to this many of the other cluster, so that it survives the deletion of some.
 _TIES = 20
+_MOST_PAIRS = 500_000
 
 
 def merge(connection: sa.Connection, referents: Sequence[Referent]) -> list[int]:
@@ -72,5 +73,8 @@ def _cluster_keys(connection: sa.Connection, referents: Sequence[Referent]) -> l
 
 def _record(connection: sa.Connection, pairs: Iterable[tuple[int, int]], *, together: bool) -> None:
     now = datetime.now(UTC)
-    both_ways = {ordered for pair in pairs for ordered in (pair, pair[::-1])}
+    listed = list(islice(pairs, _MOST_PAIRS + 1))
+    if len(listed) > _MOST_PAIRS:
+        raise UsageError(f"that would decide on more than {_MOST_PAIRS:,} pairs of records; name fewer")
+    both_ways = {ordered for pair in listed for ordered in (pair, pair[::-1])}
     bulk.upsert(connection, decisions, [(*pair, together, now) for pair in sorted(both_ways)])

@@ -80,13 +80,12 @@ def _digits(at: datetime) -> int:
 
 
 def _fault(description: Description) -> tuple[str, str] | None:
+    problems = description.problems
     if description.kind == "unreadable":
-        kind = "unreadable"
-    elif description.undecodable or description.problems:
-        kind = "undecodable" if description.undecodable else "repaired"
-    else:
-        return None
-    return kind, "; ".join(description.problems)
+        return "unreadable", "; ".join(problems)
+    if description.undecodable:
+        return "undecodable", "; ".join((*problems, f"characters marked with U+FFFD: {description.undecodable}"))
+    return ("repaired", "; ".join(problems)) if problems else None
 
 
 def _codes(description: Description) -> str:

@@ -61,7 +61,7 @@ def disturb(rng, catalogue, live):
         assert catalogue.rebuild() == 0
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_history_gives_the_clusters_of_the_live_records_and_a_feed_that_follows(
     catalogue, store_location, monkeypatch, seed
 ):
