@@ -99,8 +99,11 @@ def _stop(workers: list[Any]) -> None:
 
 def _work() -> None:
     matcher = DefaultMatcher()
-    while sys.stdin.buffer.peek(1):
-        wanted, raws = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            wanted, raws = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         if wanted != derivation(matcher):  # zbroker was upgraded under a running program
             return
         sys.stdout.buffer.write(pickle.dumps([tuple(derive(RawRecord(*raw), matcher)) for raw in raws]))
