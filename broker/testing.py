@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
 
-from zbroker.errors import UsageError
+from zbroker.catalogue.identity import as_raw
 from zbroker.records.raw import RawRecord
 from zbroker.target.memory import MemoryBackend
 from zbroker.target.server import Server, running
@@ -33,7 +33,7 @@ class RecordServer(Server):
 
     def replace(self, records: Iterable[bytes | pymarc.Record | RawRecord]) -> None:
         """Serve these records from the next search on."""
-        self._backend.replace(_raws(records))
+        self._backend.replace(map(as_raw, records))
 
 
 @contextmanager
@@ -66,18 +66,6 @@ def serve_records(
         message_size=message_size,
         price=None if price is None else Decimal(str(price)),
     )
-    backend = MemoryBackend(_raws(records), database)
+    backend = MemoryBackend(map(as_raw, records), database)
     with running(backend, settings, port=port, database=database, tls=tls) as server:
         yield RecordServer(server.host, server.port, server.address, backend)
-
-
-def _raws(records: Iterable[bytes | pymarc.Record | RawRecord]) -> Iterator[RawRecord]:
-    for record in records:
-        if isinstance(record, RawRecord):
-            yield record
-        elif isinstance(record, bytes):
-            yield RawRecord(record)
-        elif hasattr(record, "as_marc"):
-            yield RawRecord(record.as_marc())
-        else:
-            raise UsageError(f"give a list of records, each as bytes or a pymarc.Record, not {type(record).__name__}")

@@ -11,9 +11,7 @@ from zbroker.protocol.agreement import answer_init
 from zbroker.protocol.messages import Authentication, IdPass, InitRequest, InitResponse
 from zbroker.protocol.refusal import write_refusal
 from zbroker.target.operation import Context
-from zbroker.target.settings import Settings
-
-NAME = "zbroker"
+from zbroker.target.settings import NAME, Settings
 
 
 def admit(request: InitRequest, context: Context) -> InitResponse:

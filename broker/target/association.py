@@ -100,7 +100,7 @@ class Association:
                 elif request:
                     self._operations[request.reference_id].receive(message)
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
 
     def _answer_to_close(self, close: Close) -> Close:
         wanted = close.report_format or self.context.settings.price is not None
@@ -127,14 +127,15 @@ class Association:
                 if self._operations[reference_id] is operation:
                     del self._operations[reference_id]
         except Exception as error:
-            self._fail(error)
+            self.fail(error)
             return
         if isinstance(response, InitResponse) and not response.accepted:
             self.end(Close(reason=CloseReason.SECURITY_VIOLATION))
         elif not self._operations:
             self._listening.deadline = trio.current_time() + self.context.settings.idle_timeout
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: Exception) -> None:
+        """End with the Close that suits the error."""
         log = self.context.line.log
         match error:
             case ConnectionLostError():

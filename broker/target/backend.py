@@ -18,6 +18,9 @@ T = TypeVar("T")
 #: What any bibliographic record can be presented in.
 SYNTAXES = (oids.MARC21, oids.XML, oids.SUTRS, oids.OPAC)
 
+SCAN_FIELDS = ("any", "title", "author", "subject", "publisher", "notes", "isbn", "issn", "lccn", "oclc", "year")
+SORT_FIELDS = ("title", "author", "year")
+
 #: Folded title, folded author and year. A missing one is empty or None.
 SortValues = tuple[str, str, int | None]
 #: Index terms in ascending order, each with the number of records that it finds.

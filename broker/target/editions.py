@@ -6,15 +6,16 @@ A snapshot is an open transaction, and so a connection. One for each result set 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from queue import SimpleQueue
 from typing import TypeVar
 from weakref import WeakSet
 
+import sqlalchemy as sa
 import trio
 
 from zbroker.catalogue.snapshot import Snapshot, current_revision
-from zbroker.errors import StoreError
+from zbroker.errors import DiagnosticError, StoreError
 from zbroker.log import Log
 from zbroker.storage.store import Store
 from zbroker.target.backend import refusal
@@ -64,7 +65,11 @@ class Edition:
     async def run(self, job: Callable[[], T]) -> T:
         async with self._turns:
             self.last_used = trio.current_time()
-            return await trio.to_thread.run_sync(job, limiter=self._threads)
+            try:
+                return await trio.to_thread.run_sync(job, limiter=self._threads)
+            except DiagnosticError:
+                await trio.lowlevel.checkpoint_if_cancelled()
+                raise
 
     @contextmanager
     def reader(self) -> Iterator[Snapshot]:
@@ -74,7 +79,12 @@ class Edition:
         snapshot = self._idle.get()
         try:
             # In PostgreSQL a statement that fails outside a savepoint would end the snapshot for everyone.
-            with _reporting_failure(), self._store.translating_errors(), snapshot.connection.begin_nested():
+            with (
+                _reporting_failure(),
+                self._store.translating_errors(),
+                snapshot.connection.begin_nested(),
+                _cancellable(snapshot.connection),
+            ):
                 yield snapshot
         finally:
             self.withdrawn |= snapshot.connection.invalidated
@@ -82,8 +92,9 @@ class Edition:
 
     def close(self) -> None:
         for snapshot in self._snapshots:
-            with suppress(StoreError):
-                snapshot.close()
+            # A connection that was lost cannot commit, as closing would have it do.
+            with suppress(StoreError), self._store.translating_errors(), closing(snapshot):
+                snapshot.connection.rollback()
 
 
 class Editions:
@@ -132,6 +143,23 @@ class Editions:
             if (edition.withdrawn or not edition.users) and not edition.busy:
                 await trio.to_thread.run_sync(edition.close)
                 self._open.remove(edition)
+
+
+@contextmanager
+def _cancellable(connection: sa.Connection) -> Iterator[None]:
+    """A search of many terms is many statements, and ends before the next if nobody waits for it any more."""
+
+    def check(*_: object) -> None:
+        try:
+            trio.from_thread.check_cancelled()
+        except trio.Cancelled:  # on which SQLAlchemy would throw the connection away
+            raise refusal(31) from None
+
+    sa.event.listen(connection, "before_cursor_execute", check)
+    try:
+        yield
+    finally:
+        sa.event.remove(connection, "before_cursor_execute", check)
 
 
 @contextmanager

@@ -17,14 +17,14 @@ from zbroker.target.settings import Settings
 GRACE = 2
 #: Closing a socket with unread input resets it, which can destroy our last message on its way.
 _LINGER = 0.2
-_WRITE_BYTES = 64 * 1024
+_READ_BYTES, _WRITE_BYTES = 2 * 1024, 64 * 1024
 
 
 class Line:
-    def __init__(self, stream: trio.abc.Stream, settings: Settings, log: Log) -> None:
+    def __init__(self, stream: trio.abc.Stream, settings: Settings, decoding: trio.CapacityLimiter, log: Log) -> None:
         self.connection = Connection(Role.TARGET, max_message_bytes=settings.max_request_bytes, log=log)
         self.log = log
-        self._stream = stream
+        self._stream, self._decoding = stream, decoding
         self._patience = settings.idle_timeout
         self.writing = trio.StrictFIFOLock()
         self._inside_a_message = False
@@ -36,12 +36,22 @@ class Line:
 
     async def receive(self) -> Received:
         await trio.lowlevel.checkpoint()
-        while (received := self.connection.next_event()) is None:
+        size = 0
+        while (received := await self._next_event(size)) is None:
             try:
-                self.connection.receive_data(await self._stream.receive_some())
+                data = await self._stream.receive_some(_READ_BYTES)
             except trio.BrokenResourceError as error:
                 raise ConnectionLostError(f"the connection broke: {error.__cause__ or error}") from error
+            size += len(data)
+            self.connection.receive_data(data)
         return received
+
+    async def _next_event(self, size: int) -> Received | None:
+        """A long query takes long to decode, so that is done aside, while nothing else touches the connection."""
+        if size < _READ_BYTES:
+            return self.connection.next_event()
+        async with self.writing:
+            return await trio.to_thread.run_sync(self.connection.next_event, limiter=self._decoding)
 
     async def send(self, message: Message) -> None:
         async with self.writing:

@@ -55,20 +55,24 @@ class MemoryBackend:
         """A list needs no upkeep."""
 
 
-class MemoryView:
+class Immediate:
+    """A view whose jobs wait for nothing, and so need no thread."""
+
+    async def run(self, job: Callable[[], T]) -> T:
+        await trio.lowlevel.checkpoint()
+        return job()
+
+
+class MemoryView(Immediate):
     def __init__(self, database: str, shelf: Shelf, keys: Sequence[int]) -> None:
         self.databases = (database,)
-        own = sorted({oids.syntax_oid(raw.syntax) for raw in shelf.records if raw.syntax})
+        own = sorted({oids.SYNTAXES[raw.syntax] for raw in shelf.records if raw.syntax in oids.SYNTAXES})
         self.syntaxes = tuple(dict.fromkeys((*own, *SYNTAXES, oids.UNIMARC)))
         self._shelf, self._keys = shelf, keys
         self._positions = {key: at for at, key in enumerate(keys)}
 
     def __len__(self) -> int:
         return len(self._keys)
-
-    async def run(self, job: Callable[[], T]) -> T:
-        await trio.lowlevel.checkpoint()
-        return job()
 
     def search(self, query: Query, result_sets: Mapping[str, Sequence[int]]) -> list[int]:
         return [self._keys[at] for at in sorted(self._find(to_fields(query, result_sets=True), result_sets))]

@@ -18,10 +18,12 @@ from zbroker.protocol.control import (
     TriggerAction,
     TriggerResourceControlRequest,
 )
+from zbroker.protocol.formats.explain import DATABASE as EXPLAIN_DATABASE
 from zbroker.protocol.messages import Message, Options
 from zbroker.records.text import decode_text
 from zbroker.target.account import Account, Usage
-from zbroker.target.backend import Backend, View
+from zbroker.target.backend import Backend, View, refusal
+from zbroker.target.explain import ExplainView
 from zbroker.target.line import Line
 from zbroker.target.result_sets import ResultSets
 from zbroker.target.settings import Settings
@@ -53,7 +55,12 @@ class Context:
         return self.line.connection.agreement or self.settings.offer
 
     async def view(self, databases: Sequence[str]) -> View:
-        return await self.site.backend.view(databases)
+        if not any(name.casefold() == EXPLAIN_DATABASE.casefold() for name in databases):
+            return await self.site.backend.view(databases)
+        if len(databases) > 1:
+            raise refusal(23, f"{EXPLAIN_DATABASE} must be searched alone")
+        async with self._working:
+            return ExplainView(await self.site.backend.contents(), self.settings)
 
     async def run(self, view: View, job: Callable[[], T]) -> T:
         """One job at a time, so that concurrent operations get no more of the backend than serial ones."""
@@ -77,6 +84,8 @@ class Operation:
         self.request, self.context = request, context
         self.usage = Usage()
         self.stopped = trio.Event()
+        #: For work that a cancel should break off, because it leaves nothing half sent.
+        self.interruptible = trio.CancelScope()
         self._trigger: TriggerResourceControlRequest | None = None
         self._answer: Message | None = None
         self._answered = trio.Event()
@@ -88,6 +97,7 @@ class Operation:
             self._answered.set()
         elif message.action is TriggerAction.CANCEL:
             self.stopped.set()
+            self.interruptible.cancel()
         else:
             self._trigger = message
 

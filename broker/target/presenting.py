@@ -38,11 +38,11 @@ async def present(request: PresentRequest, operation: Operation) -> PresentRespo
     except DiagnosticError as error:
         return PresentResponse(status=PresentStatus.FAILURE, diagnostics=context.diagnostics(error))
     while isinstance(message, Segment):
-        operation.delivered(_records_in(message.records))
+        operation.delivered(records_in(message.records))
         await context.line.send(message)
         await operation.may_go_on()
         message = await context.run(found.view, messages.__next__)
-    operation.delivered(_records_in(message.records))
+    operation.delivered(records_in(message.records))
     return replace(message, status=supply.status or message.status)
 
 
@@ -55,7 +55,7 @@ async def piggyback(
     if not await operation.may_charge_for(count):
         return (), PresentStatus.STOPPED_BY_ORIGIN
     records, status = await context.run(found.view, lambda: segmenting.piggyback(supply, context.agreement))
-    operation.delivered(_records_in(records))
+    operation.delivered(records_in(records))
     return records, supply.status or status
 
 
@@ -70,7 +70,8 @@ def _ranges(request: PresentRequest, hits: int) -> list[range]:
     return ranges
 
 
-def _records_in(entries: Iterable[ResponseRecord]) -> int:
+def records_in(entries: Iterable[ResponseRecord]) -> int:
+    """Those that begin in a message, without surrogates."""
     return sum(
         isinstance(record, External) or (isinstance(record, Fragment) and record.part is Part.STARTING)
         for record, _ in entries

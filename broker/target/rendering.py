@@ -5,10 +5,11 @@ from __future__ import annotations
 from zbroker.errors import RecordError
 from zbroker.protocol import oids
 from zbroker.protocol.asn1 import External
+from zbroker.protocol.formats import opac
 from zbroker.protocol.oids import Oid
 from zbroker.protocol.records import as_external
 from zbroker.records.description import Description
-from zbroker.records.model import Reading, subfield
+from zbroker.records.model import Reading, subfields
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import as_marc21, read
 from zbroker.records.writers import Encoding, fit_iso2709, to_iso2709, to_marcxml
@@ -22,7 +23,7 @@ BRIEF_TAGS = frozenset(
 
 def render(raw: RawRecord, syntax: Oid, *, brief: bool = False, encoding: Encoding = "utf-8") -> External:
     """A record that needs no change keeps its bytes. A DiagnosticError is the surrogate to send instead."""
-    own = oids.SYNTAXES.get(raw.syntax or "marc21", raw.syntax)
+    own = oids.SYNTAXES.get(raw.syntax or "marc21")
     if syntax == own and (syntax != oids.MARC21 or (not brief and encoding == "utf-8")):
         return as_external(syntax, raw.data)
     reading = read(raw)
@@ -31,18 +32,21 @@ def render(raw: RawRecord, syntax: Oid, *, brief: bool = False, encoding: Encodi
     if reading.kind == "unreadable":
         raise refusal(14, "the record is unreadable")
     marc = as_marc21(reading)
+    if marc.flavour != "marc21" and syntax == oids.MARC21 and own:
+        # Another national format has no crosswalk. It may come in its own syntax (section 3.2.2.1.5).
+        return as_external(own, raw.data)
     if syntax not in SYNTAXES or (marc.flavour != "marc21" and syntax != oids.SUTRS):
-        raise refusal(238, own)
+        raise refusal(238, own or oids.MARC21)
     shown = marc._replace(fields=[field for field in marc.fields if field[0] in BRIEF_TAGS]) if brief else marc
     if syntax == oids.XML:
         return as_external(syntax, to_marcxml(shown, namespace=True))
     if syntax == oids.SUTRS:
         return as_external(syntax, (shown.text or _labelled(shown)).encode())
-    record = as_external(oids.MARC21, iso2709(shown, encoding))
+    record = as_external(oids.MARC21, _iso2709(shown, encoding))
     return _opac(record, marc) if syntax == oids.OPAC else record
 
 
-def iso2709(reading: Reading, encoding: Encoding = "utf-8") -> bytes:
+def _iso2709(reading: Reading, encoding: Encoding) -> bytes:
     try:
         return to_iso2709(reading, encoding=encoding)
     except RecordError:
@@ -52,7 +56,6 @@ def iso2709(reading: Reading, encoding: Encoding = "utf-8") -> bytes:
 def _labelled(reading: Reading) -> str:
     record = Description(reading)
     fields = record.fields
-    shelved = (" ".join(filter(None, (subfield(text, code) for code in "abhi"))) for text in fields.each("852"))
     lines = {
         "Title": [record.title],
         "Author": record.authors,
@@ -64,11 +67,26 @@ def _labelled(reading: Reading) -> str:
         "ISSN": record.issns,
         "Subject": record.subjects,
         "Link": fields.parts("856", "u"),
-        "Held by": list(shelved),
+        "Held by": [_shelving(text, "abchijklm") for text in fields.each("852")],
     }
     labelled = (f"{label}: {value}" for label, values in lines.items() for value in values if value)
     return "".join("".join(filter(str.isprintable, line)) + "\n" for line in labelled)
 
 
 def _opac(record: External, reading: Reading) -> External:
-    raise refusal(238, oids.MARC21)
+    """With the holdings of its 852s. Whether a copy is on the shelf is not known here."""
+    holdings = reading.holdings or tuple(
+        opac.Holdings(
+            nuc_code=_shelving(text, "a"),
+            local_location=_shelving(text, "b"),
+            shelving_location=_shelving(text, "c"),
+            call_number=_shelving(text, "hijklm"),
+        )
+        for tag, text in reading.fields
+        if tag == "852"
+    )
+    return as_external(oids.OPAC, opac.encode(opac.OpacRecord(bibliographic=record, holdings=holdings)))
+
+
+def _shelving(text: str, codes: str) -> str | None:
+    return " ".join(value for code, value in subfields(text) if code in codes) or None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import trio
+
 from zbroker import limits
 from zbroker.errors import DiagnosticError
 from zbroker.protocol import queries
@@ -13,8 +15,10 @@ from zbroker.target.backend import refusal
 from zbroker.target.operation import Context, Operation
 from zbroker.target.presenting import piggyback
 from zbroker.target.result_sets import LONGEST_NAME, ResultSet, check_databases
+from zbroker.target.settings import MOST_OPERANDS
 
-MOST_OPERANDS = 1000
+#: In seconds.
+LONGEST_SEARCH = 120
 
 
 async def search(request: SearchRequest, operation: Operation) -> SearchResponse:
@@ -49,11 +53,14 @@ async def _replace_set(request: SearchRequest, operation: Operation) -> ResultSe
     """The old set may be an operand, and is gone afterwards even if the search fails (section 3.2.2.1.3)."""
     result_sets = operation.context.result_sets
     try:
-        found = await _find(request, operation.context)
+        with operation.interruptible, trio.move_on_after(LONGEST_SEARCH) as limit:
+            found = await _find(request, operation.context)
     finally:
         result_sets.discard(request.result_set)
     if not await operation.may_go_on():
         raise refusal(105, "cancelled")
+    if limit.cancelled_caught:
+        raise refusal(31, f"the search took more than {LONGEST_SEARCH} seconds")
     result_sets.put(request.result_set, found)
     return found
 
@@ -61,9 +68,8 @@ async def _replace_set(request: SearchRequest, operation: Operation) -> ResultSe
 async def _find(request: SearchRequest, context: Context) -> ResultSet:
     query = _query(request, context)
     view = await context.view(request.databases)
-    named = {
-        leaf.name: context.result_sets.get(leaf.name) for leaf in operands(query) if isinstance(leaf, ResultSetRef)
-    }
+    names = (leaf.name for leaf in operands(query) if isinstance(leaf, ResultSetRef))
+    named = {name: context.result_sets.get(name) for name in names}
     check_databases(named.values(), view)
     keys = {name: each.keys for name, each in named.items()}
     return await context.run(view, lambda: ResultSet.of(view, view.search(query, keys)))

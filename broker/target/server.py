@@ -93,6 +93,7 @@ class _Reception:
     def __init__(self, site: Site, tls: ssl.SSLContext | None, associate: Associate) -> None:
         self._site, self._tls, self._associate = site, tls, associate
         self._log = Log(__name__)
+        self._decoding = trio.CapacityLimiter(1)
         #: Oldest first.
         self._associations: dict[Association, None] = {}
 
@@ -116,7 +117,7 @@ class _Reception:
         except OSError:
             return
         secured = trio.SSLStream(stream, self._tls, server_side=True, https_compatible=True) if self._tls else None
-        line = Line(secured or stream, self._site.settings, self._log.bind(origin=peer))
+        line = Line(secured or stream, self._site.settings, self._decoding, self._log.bind(origin=peer))
         association = self._associate(line, self._site)
         self._make_room()
         self._associations[association] = None
@@ -124,8 +125,11 @@ class _Reception:
             # A cancelled association could not send its Close, so `_stop` tells each to end.
             with trio.CancelScope(shield=True):
                 await association.run()
+        except Exception as error:
+            association.fail(error)
         finally:
             self._associations.pop(association, None)
+            self._site.seated.discard(association.context)
 
     def _make_room(self) -> None:
         """Connections that never send Init must not keep out those that do: the oldest of them gives way."""

@@ -12,6 +12,11 @@ from zbroker.profiles.encodings import encoding_name
 from zbroker.protocol.agreement import Agreement
 from zbroker.protocol.messages import Options
 
+#: What the target calls itself.
+NAME = "zbroker"
+#: In one query, and words in all of them.
+MOST_OPERANDS = 1000
+
 _SERVICES = (
     Options.SEARCH
     | Options.PRESENT

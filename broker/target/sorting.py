@@ -20,13 +20,11 @@ from zbroker.protocol.sort import (
 from zbroker.query.indexes import field_named
 from zbroker.query.tree import ResultSetRef, any_of
 from zbroker.records.folding import fold
-from zbroker.target.backend import SortValues, field_of, refusal
+from zbroker.target.backend import SORT_FIELDS, SortValues, field_of, refusal
 from zbroker.target.operation import Context
 from zbroker.target.result_sets import ResultSet, check_databases
 from zbroker.target.searching import check_name
 
-#: In the order of `SortValues`.
-FIELDS = ("title", "author", "year")
 MOST_RECORDS = 250_000
 
 
@@ -91,8 +89,8 @@ def _key(specification: SortKeySpec, context: Context) -> _Key:
             field = field_named(element)
         case _:
             field = field_named(element.elements) if isinstance(element.elements, str) else None
-    if field is None or field not in FIELDS:
-        raise refusal(207, f"sort by {', '.join(FIELDS)}")
+    if field is None or field not in SORT_FIELDS:
+        raise refusal(207, f"sort by {', '.join(SORT_FIELDS)}")
     if specification.relation not in (SortRelation.ASCENDING, SortRelation.DESCENDING):
         raise refusal(214, int(specification.relation))
     missing = specification.missing_value
@@ -111,7 +109,7 @@ def _stand_in(field: str, text: str) -> str | int:
 def _ordered(keys: Sequence[int], values: Mapping[int, SortValues], sequence: list[_Key]) -> tuple[list[int], bool]:
     ordered, whole = list(keys), True
     for key in reversed(sequence):
-        column = FIELDS.index(key.field)
+        column = SORT_FIELDS.index(key.field)
         known = {each: value for each in ordered if (value := values[each][column] or key.stand_in) is not None}
         lacking = [each for each in ordered if each not in known]
         if lacking and key.required:

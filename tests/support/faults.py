@@ -32,7 +32,7 @@ from zbroker.protocol.messages import (
     SearchRequest,
     Segment,
 )
-from zbroker.protocol.records import Fragment, Part, ResponseRecord, Surrogate
+from zbroker.protocol.records import ResponseRecord, Surrogate
 from zbroker.protocol.states import State
 from zbroker.query.mapping import wanted_clauses
 from zbroker.records.raw import RawRecord
@@ -40,6 +40,7 @@ from zbroker.target.admission import refuse
 from zbroker.target.association import Association
 from zbroker.target.backend import Item, refusal
 from zbroker.target.memory import MemoryBackend
+from zbroker.target.presenting import records_in
 from zbroker.target.server import running
 from zbroker.target.settings import Settings
 
@@ -114,6 +115,7 @@ class Counts:
     segments: int = 0
     #: Records that began to go out, without surrogates.
     records: int = 0
+    #: What the target charged. It charges for withheld records too.
     cost: Decimal = Decimal(0)
     dropped: int = 0
     #: How often each of MISHAPS happened, by chance or by rule.
@@ -185,13 +187,13 @@ class _FaultyAssociation(Association):
         super().__init__(line, site)
         self._target, self._counts = target, target.counts
         self._sent = self._sent_since_search = self._presenting = 0
-        self._seated = False
+        self._seated = self._spoilt = False
         #: The reference id of each Present that is to be cut, and after how many more of its messages.
         self._cuts = {}
         self._send_soundly, line.send = line.send, self._send
 
     def end(self, farewell):
-        if farewell.reason is CloseReason.PROTOCOL_ERROR:
+        if farewell.reason is CloseReason.PROTOCOL_ERROR and not self._spoilt:
             self._counts.violations.append(farewell.diagnostic_information)
         self._vacate()
         super().end(farewell)
@@ -304,6 +306,7 @@ class _FaultyAssociation(Association):
         entries = getattr(message, "records", ())
         poisoned = any(_is(record, _POISONED) for record, _ in entries)
         if entries:
+            self._counts.cost += records_in(entries) * (self.context.settings.price or 0)
             withheld = Surrogate(DefaultDiagnostic(condition=15))
             entries = tuple(ResponseRecord(withheld if _is(r, _WITHHELD) else r, name) for r, name in entries)
             message = replace(message, records=entries)
@@ -314,6 +317,7 @@ class _FaultyAssociation(Association):
         line = self.context.line
         async with line.writing:
             if line.is_open:
+                self._spoilt = True
                 self._counts.dropped += spoil is _cut_short
                 await line.write(spoil(line.connection.send(message), self._target.random))
                 # No Close, nor anything else, may follow.
@@ -321,14 +325,10 @@ class _FaultyAssociation(Association):
         raise ConnectionLostError("by design")
 
     def _count(self, message):
-        records = sum(
-            isinstance(record, External) or (isinstance(record, Fragment) and record.part is Part.STARTING)
-            for record, _ in message.records
-        )
+        records = records_in(message.records)
         self._sent += records
         self._sent_since_search += records
         self._counts.records += records
-        self._counts.cost += records * (self.context.settings.price or 0)
         self._counts.segments += isinstance(message, Segment)
 
     def _due_to_drop(self, message):

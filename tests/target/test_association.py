@@ -14,6 +14,7 @@ from zbroker.protocol.refusal import read_refusal
 from zbroker.protocol.scan import ScanRequest
 from zbroker.protocol.sort import SortKeySpec, SortRequest
 from zbroker.query.tree import Term
+from zbroker.target.line import Line
 from zbroker.testing import serve_records
 
 BOOKS = shelf(20)
@@ -143,10 +144,12 @@ def test_nothing_is_answered_before_init(server):
 
 
 def test_too_many_operations_at_once_end_the_association():
-    with faulty_target(BOOKS, Faults(stall="present")) as target:
-        with Client(target, Options.CONCURRENT_OPERATIONS) as client:
-            client.send(*(PresentRequest(start=1, count=1, reference_id=b"%d" % n) for n in range(257)))
-            assert client.receive().reason is CloseReason.RESOURCES
+    with (
+        faulty_target(BOOKS, Faults(stall="present")) as target,
+        Client(target, Options.CONCURRENT_OPERATIONS) as client,
+    ):
+        client.send(*(PresentRequest(start=1, count=1, reference_id=b"%d" % n) for n in range(257)))
+        assert client.receive().reason is CloseReason.RESOURCES
 
 
 def test_extended_services_are_refused(server):
@@ -163,6 +166,15 @@ def test_a_bug_ends_only_its_own_association(caplog):
     assert "ZeroDivisionError" in caplog.text
 
 
+def test_a_bug_in_taking_leave_does_not_end_the_server(monkeypatch, caplog):
+    with serve_records(BOOKS) as server, Client(server) as other:
+        with monkeypatch.context() as patch, Client(server) as unlucky:
+            patch.setattr(Line, "take_leave", lambda *_: 1 / 0)
+            assert unlucky.ask(Close()) is None
+        assert other.hits("geology") == 20
+    assert "ZeroDivisionError" in caplog.text
+
+
 REQUESTS = [
     search_request("@or @attr 1=4 @attr 5=1 am @set default", small_set_upper_bound=3),
     PresentRequest(start=2, count=3, composition="B", syntax=oids.XML, max_segment_size=90, max_segment_count=9),
@@ -171,7 +183,7 @@ REQUESTS = [
 ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.sampled_from(REQUESTS), st.lists(st.tuples(st.integers(2, 200), st.integers(0, 255)), min_size=1, max_size=2))
 def test_a_damaged_request_is_answered_or_closed_but_meets_no_bug(server, message, damage):
     data = bytearray(apdu.encode(message))

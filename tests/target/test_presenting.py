@@ -110,6 +110,17 @@ def test_a_unimarc_record_comes_as_it_is_or_crosswalked(origin):
     assert b'tag="245"' in client.fetch(1, 1, syntax=oids.XML)[0]
 
 
+def test_a_national_format_without_a_crosswalk_comes_under_its_own_syntax(origin):
+    record = iso2709("245 00$aSkammerens datter")
+    [response] = origin([RawRecord(record, "danmarc")]).present(1, 1)
+    assert response.records[0].record == External(oids.SYNTAXES["danmarc"], record)
+
+
+def test_a_record_in_a_format_for_files_comes_as_marc(origin):
+    mnemonic = RawRecord(b"=LDR  00000nam a2200000 a 4500\n=001  m1\n=245  10$aWalden\n", "mrk")
+    assert origin([mnemonic]).fetch(1, 1) == [iso2709("001 m1", "245 10$aWalden")]
+
+
 def test_in_marc8_both_records_and_terms_are_marc8(origin):
     client = origin([RAQUIN], target={"encoding": "marc-8"})
     [record] = client.fetch(1, 1)

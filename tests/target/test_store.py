@@ -8,9 +8,10 @@ import zbroker
 from support.marc import book, shelf, split
 from support.wire import EVERYTHING, Client, condition, entries, eventually, ids_of, search_request
 from zbroker.protocol import oids
-from zbroker.protocol.messages import PresentRequest
+from zbroker.protocol.control import TriggerAction, TriggerResourceControlRequest
+from zbroker.protocol.messages import Options, PresentRequest
 from zbroker.query.tree import Attribute, Term
-from zbroker.target import editions
+from zbroker.target import editions, searching
 
 WHALE = ("Moby Dick, or, The whale", "Melville, Herman", 1851, "020 __$a0142437247")
 NORTH = [book("n1", *WHALE), *shelf(20)]
@@ -124,6 +125,26 @@ def test_a_long_search_does_not_hold_up_another_client(monkeypatch, server, clie
         assert other.hits("moby") == 1
     may_end.set()
     assert client.receive().succeeded
+
+
+@pytest.mark.parametrize(("cancelled", "expected"), [(True, 105), (False, 31)])
+def test_an_endless_search_ends_when_cancelled_or_out_of_time(monkeypatch, server, cancelled, expected):
+    begun = threading.Event()
+
+    def endless(snapshot, *_, **__):
+        begun.set()
+        while True:
+            snapshot.count()
+
+    with Client(server, Options.TRIGGER_RESOURCE_CONTROL) as client:
+        client.search("moby", result_set="kept")
+        monkeypatch.setattr(editions.Snapshot, "search", endless)
+        monkeypatch.setattr(searching, "LONGEST_SEARCH", 60 if cancelled else 0.1)
+        client.send(search_request("geology"))
+        if cancelled and begun.wait(30):
+            client.send(TriggerResourceControlRequest(action=TriggerAction.CANCEL))
+        assert condition(client.receive()) == expected
+        assert all(b"Moby" in client.fetch(1, 1, result_set="kept")[0] for _ in range(editions.READERS))
 
 
 def test_a_failing_statement_is_a_diagnostic_and_spoils_no_set(monkeypatch, client):
