@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from itertools import combinations, product
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from zbroker.matching.keys import LOOSE as LOOSE
 from zbroker.matching.matcher import Matcher
 from zbroker.records.description import Description
 
@@ -19,8 +20,7 @@ K = TypeVar("K", bound=Hashable)
 #: A key held by more distinct descriptions than this tells nothing, and yields no candidates. That bounds the pairs
 #: judged for each record, while leaving room for every library of a large union to describe one book its own way.
 CROWD = 200
-#: A key that begins so is loose: a long shot, such as a title and a year, which is worth taking only where it is rare.
-LOOSE = "~"
+#: The same for a key that begins with `LOOSE`.
 LOOSE_CROWD = 20
 
 

@@ -20,6 +20,7 @@ from zbroker.matching.wording import (
     typed_ones,
 )
 from zbroker.records.description import Description
+from zbroker.records.description_fields import subfields
 
 _PLATES = re.compile(
     r"\[?[0-9]+\]? (?:(?!p\.)[a-z.]+ )?(?:(?:p\.|pages?|leaves|leaf|l\.) of )?plates?|[0-9]+ (?:p\. ?[lℓ]\b|prelim)",
@@ -46,6 +47,7 @@ _BOUND_AS_ONE = re.compile(r"\bin 1\b")
 _STRAYED_PAGES = re.compile(r"\x1fb[^\x1f\x1e]*?(?<![0-9])([0-9]{2,4})(?:, \[[0-9]\])? p\.(?! of)")
 #: So many leaflets have this many pages or fewer that the same count says little.
 FEW_PAGES = 8
+_LONGEST = 500
 _TIMED = ("video", "recording")
 
 
@@ -73,7 +75,7 @@ _OPEN_SET = Extent(0, (), 0, open=True)
 
 
 def read_extent(description: Description) -> Extent:
-    field = description.fields["300"]
+    field = description.fields["300"][:_LONGEST]
     found = _first_extent(field)
     if not found or description.format == "serial":
         return _UNKNOWN
@@ -83,7 +85,7 @@ def read_extent(description: Description) -> Extent:
     counted = _UNITS.match(text)
     units = int(counted[1][:5]) if counted else 0
     if description.format in _TIMED:
-        time = _MINUTES.search(description.fields.text("300", "abc"))
+        time = _MINUTES.search(" ".join(subfields("abc")(field)))
         return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
     if counted:  # "2 v. in 1 (800 p.)"
         text = text.partition("(")[2] or " ".join(_PAGES.findall(text))

@@ -10,6 +10,8 @@ from zbroker.matching.wording import skeleton, standard
 from zbroker.records.description import Description
 from zbroker.records.description_fields import Fields, subfields
 
+#: A key that begins so is a long shot, such as a title and a year: worth taking only while few records hold it.
+LOOSE = "~"
 #: Of one kind. A large set lists an ISBN for every volume.
 _NUMBERS = 12
 #: The consonants of about three words.
@@ -40,28 +42,31 @@ _KINDS = (
 
 def _word_keys(description: Description) -> list[str]:
     """Title, author, year and extent, in such combinations that any one of the four may be wrong or missing."""
-    fields, year = description.fields, description.year or ""
-    size = _size(description)
+    fields, year, size = description.fields, description.year or "", _size(description)
     person = _person(fields)
     author = person or _ending(fields.first("110", "111", "710"))
     found = [f"e{author}/{year}/{size}"] if author and size else []
     if not person and size and (preliminaries := description.view(read_extent).preliminaries):
-        found.append(f"r{preliminaries}/{year}/{size}")
-    telling = size or "086" not in fields  # government leaflets and maps share their opening words by the hundred
+        found.append(f"{LOOSE}r{preliminaries}/{year}/{size}")
     for field in fields.each("245", "880-245")[:2]:
         proper = standard(title_proper(field))
         start = whole = skeleton("".join(proper))
         if len(start) < _OPENING or not size:  # one cataloguer's subtitle is the end of another's title
             whole += skeleton("".join(standard(" ".join(subfields("bnp")(field)))))
-        if person and telling:
-            found.append(f"a{start[:5]}/{person}")
+        generic = is_generic(proper)
+        if not size:
+            found.append(f"w{whole[:150]}/{year}/{author if generic or person else ''}")
+            if "086" in fields:  # government leaflets and maps share their opening words by the hundred
+                continue
+        if person and not generic:
+            found.append(f"t{start[:_OPENING]}/{year}/{person}")
+        elif size and not person:
+            found.append(f"s{whole[:_OPENING]}/{year}/{size}")
+        found += [f"{LOOSE}y{title[:_OPENING]}/{year}" for title in (start, whole)]
         if size:
-            found.append(f"p{whole[:_OPENING]}/{size}")
-        else:
-            found.append(f"w{whole[:150]}/{year}/{author if is_generic(proper) else ''}")
-        if telling:
-            qualifier = author if is_generic(proper[:3]) else ""
-            found += [f"y{title[:_OPENING]}/{year}/{qualifier}" for title in (start, whole)]
+            found.append(f"{LOOSE}p{whole[:_OPENING]}/{size}")
+        if person:
+            found.append(f"{LOOSE}a{start[:5]}/{person}")
     return found
 
 

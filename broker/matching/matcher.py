@@ -75,7 +75,7 @@ def _is_stub(description: Description) -> bool:
     fields = description.fields
     if description.oclc_numbers or fields.joined("010", "020", "022", "024", "028", "086"):
         return False
-    if description.bare:
+    if description.bare:  # its twin has the same 001, but a placeholder may too
         if not (description.year and fields["001"].strip()):
             return True
     elif bool(fields.joined(*NAMES)) + bool(description.imprint) + ("300" in fields) + bool(description.year) > 1:

@@ -60,6 +60,9 @@ LETTER_NUMERALS = {"i": "1", "v": "5", "x": "10"}
 #: Beginnings that turn a word into its opposite by a letter or two.
 _CONTRASTS = ("micro", "macro", "inter", "intra", "hypo", "hyper", "north", "south", "im", "em", "ex", "in", "un")
 
+#: Characters of one element that are compared. Comparing words in pairs takes time as the square of their number.
+_LONGEST = 4000
+
 digits = re.compile(r"[0-9]+").findall
 _LETTERS_OR_DIGITS = re.compile(r"[0-9]+|[^0-9]+")
 _TYPED_ONE = re.compile(r"l(?:(?<=[0-9][0-9].)(?=[ p])|(?<![a-z].)(?=[0-9]{2})|(?<=[0-9].)(?=[0-9]))")
@@ -73,7 +76,7 @@ def typed_ones(text: str) -> str:
 
 def standard(text: str) -> list[str]:
     """The words that matter, with numerals as digits."""
-    found = words(text)
+    found = words(text[:_LONGEST])
     return list(filter(None, map(_STANDARD.get, found, found)))
 
 
@@ -81,7 +84,7 @@ def terms(text: str) -> tuple[str, ...]:
     """`standard`, with "op23" as two terms and "twenty-four" as one."""
     found: list[str] = []
     previous = ""
-    plain = words(typed_ones(text))
+    plain = words(typed_ones(text[:_LONGEST]))
     for word, term in zip(plain, map(_STANDARD.get, plain, plain), strict=True):
         if previous in _TENTHS and len(term) == 1 and term.isdigit():
             found[-1] = found[-1][0] + term

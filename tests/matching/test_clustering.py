@@ -1,10 +1,11 @@
 from itertools import combinations
+from math import comb
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from support.matching import BOOK, coded
-from zbroker.matching.clustering import CROWD, cluster, partition
+from zbroker.matching.clustering import CROWD, LOOSE_CROWD, Signature, candidates, cluster, partition
 from zbroker.matching.matcher import DefaultMatcher, Verdict
 
 FIRST, UNSTATED, SECOND = (BOOK.but(line).description for line in ("250 __$a1st ed.", "250", "250 __$a2nd ed."))
@@ -67,6 +68,14 @@ def test_different_books_with_one_title_cost_no_verdicts_for_their_crowd():
     matcher, count = Counting(), 3 * CROWD
     assert len(cluster({number: poems(number) for number in range(count)}, matcher)) == count
     assert matcher.verdicts == count
+
+
+def test_a_loose_key_is_crowded_sooner_than_a_close_one():
+    def pairs(key, holders):
+        return len(candidates(Signature(digest, (key,)) for digest in range(holders)))
+
+    assert (pairs("~k", LOOSE_CROWD), pairs("~k", LOOSE_CROWD + 1)) == (comb(LOOSE_CROWD, 2), 0)
+    assert (pairs("k", CROWD), pairs("k", CROWD + 1)) == (comb(CROWD, 2), 0)
 
 
 def test_a_specific_key_still_serves_where_the_others_are_crowded():

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support.marc import BOOK_LEADER
 from support.matching import BOOK, MAP, RECORDING, SCORE, SERIAL, VIDEO, Publication, coded
-from zbroker.records.description import describe
+from zbroker.records.description import Description, describe
+from zbroker.records.model import Reading
 from zbroker.records.raw import RawRecord
 
 
@@ -49,6 +51,10 @@ def test_non_sorting_marks_are_not_shown():
 )
 def test_the_year_comes_from_the_imprint_when_it_is_not_coded(imprint, year):
     assert BOOK.but(coded("19uu"), "260").but(imprint).description.year == year
+
+
+def test_an_empty_imprint_gives_no_publisher():
+    assert Description(Reading("marc21", "bibliographic", BOOK_LEADER, [("264", "")])).publisher is None
 
 
 def test_cancelled_numbers_can_be_searched_but_do_not_identify():
