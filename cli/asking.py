@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import signal
@@ -67,6 +68,8 @@ def check_writable(path: Path | None, *others: str | Path | None) -> None:
 
 def ask(targets: Sequence[str] | None, store: str | None, work: Callable[[zbroker.Broker], Awaitable[T]]) -> T:
     """Run `work` with a broker. At the first Ctrl-C it returns what had arrived; a second one ends the command."""
+    # Records hold no cycles, and at the default threshold, looking for some takes half of the time to describe them.
+    gc.set_threshold(200_000)
     import trio
 
     async def main() -> T:
