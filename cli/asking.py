@@ -68,8 +68,7 @@ def check_writable(path: Path | None, *others: str | Path | None) -> None:
 
 def ask(targets: Sequence[str] | None, store: str | None, work: Callable[[zbroker.Broker], Awaitable[T]]) -> T:
     """Run `work` with a broker. At the first Ctrl-C it returns what had arrived; a second one ends the command."""
-    # Records hold no cycles, and at the default threshold, looking for some takes half of the time to describe them.
-    gc.set_threshold(200_000)
+    gc.set_threshold(200_000)  # records hold no cycles, and the default looks for some far too often
     import trio
 
     async def main() -> T:
