@@ -50,14 +50,15 @@ def read_pairs(path: Path, records: Mapping[str, RawRecord]) -> list[Pair]:
     pairs = []
     for line, row in enumerate(csv.reader(io.StringIO(text, newline=None), delimiter="\t"), 1):
         cells = [cell.strip() for cell in row[:3]]
-        if line == 1 or not any(cells):
+        labelled = cells[2:] in (["0"], ["1"])
+        if not any(cells) or (line == 1 and not labelled):
             continue
-        if len(cells) < 3 or cells[2] not in ("0", "1"):
+        if not labelled:
             sys.exit(f"{path}, line {line}: expected two ids and 1 or 0, separated by tabs")
         if unknown := [id for id in cells[:2] if id not in records]:
             sys.exit(f"{path}, line {line}: no record has the 001 {unknown[0]!r}")
         pairs.append(Pair(cells[0], cells[1], cells[2] == "1"))
-    return pairs
+    return pairs or sys.exit(f"{path} holds no pairs")
 
 
 def figures(pairs: list[Pair], homes: Mapping[str, Hashable]) -> list[str | int]:

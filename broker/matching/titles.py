@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from zbroker.matching.signals import (
     NEUTRAL,
@@ -108,7 +108,7 @@ def context(fields: Fields) -> frozenset[str]:
 
 
 def is_generic(title: tuple[str, ...] | list[str]) -> bool:
-    return all(word in _GENERIC or word.isdigit() for word in title)
+    return _GENERIC.issuperset(filterfalse(str.isdigit, title))
 
 
 def _worth(title: tuple[str, ...]) -> int:

@@ -18,7 +18,9 @@ MAIN_ENTRY = ("100", "110", "111")
 NAMES = (*MAIN_ENTRY, "700", "710", "711")
 SUBJECTS = ("600", "610", "611", "630", "650", "651", "653", "655")
 _TITLES = ("245", "246", "130", "240", "740", "490", "440")
-_HEADINGS = ("100", "110", "111", "130", "148", "150", "151", "155")
+_HEADINGS = tuple(map(str, range(100, 186)))
+#: Where the title is, if not in a 245: MAB2's, and the headings of UNIMARC's authority records.
+_FOREIGN_TITLES = {"mab": ("331",), "unimarc": ("200", "210", "215", "220", "230", "250")}
 #: Fields that tell publications apart. With the leader, 008, OCLC numbers and quotations they make the digest.
 _IDENTIFYING = frozenset({
     "007", "010", "020", "022", "024", "027", "028", "034", "086", "088", *NAMES, *_TITLES, "250", "254", "255", "260",
@@ -29,7 +31,9 @@ _DETAILS = frozenset(
     {*NAMES, "010", "020", "022", "024", "028", "086", "250", "260", "264", "300", "362", "490", "773"}
 )
 #: The fields that a description reads.
-TAGS = frozenset((*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "001", "005", "008", "035", "500", "520"))
+TAGS = frozenset(
+    (*(tag[:3] for tag in _IDENTIFYING), *SUBJECTS, *_HEADINGS, "001", "004", "005", "008", "035", "500", "520")
+)
 
 _FORMATS = {
     "a": "book", "t": "book", "c": "score", "d": "score", "e": "map", "f": "map", "g": "video", "i": "recording",
@@ -72,6 +76,7 @@ class Description:
 
     def __init__(self, reading: Reading) -> None:
         self.kind: str = reading.kind
+        self._flavour = reading.flavour
         self.leader = reading.leader
         self.fields = Fields(reading.fields)
         self.problems = reading.problems
@@ -111,9 +116,13 @@ class Description:
 
     @lazy
     def title(self) -> str:
-        """Title, subtitle and part. An authority record gives its heading."""
+        """Title, subtitle and part. An authority record gives its heading, and holdings the record that they are of."""
+        if self._flavour in _FOREIGN_TITLES:
+            return _tidy(_title_parts(self.fields.first(*_FOREIGN_TITLES[self._flavour])), ", ")
         if self.kind == "authority":
-            return _tidy(_subject_parts(self.fields.joined(*_HEADINGS)))
+            return _tidy(_subject_parts(self.fields.first(*_HEADINGS)))
+        if self.kind == "holdings" and "245" not in self.fields and "004" in self.fields:
+            return f"Holdings of {self.fields.first('004').strip()}"
         return _tidy(_title_parts(self.fields.first("245", "880-245", "130", "240", "246")), " : ")
 
     @lazy
@@ -131,6 +140,8 @@ class Description:
     @lazy
     def author(self) -> str | None:
         """The main entry, or else the first added entry."""
+        if self._flavour in _FOREIGN_TITLES:
+            return None
         return _tidy(_name_parts(self.fields.first(*NAMES)), ", ") or None
 
     @lazy

@@ -81,6 +81,14 @@ def test_an_authority_record_shows_its_heading():
     assert (heading.kind, heading.title) == ("authority", "Earthworms")
 
 
+def test_other_records_that_never_merge_have_a_title_too():
+    assert Publication("y ", "004 b17", "852 __$aMain").description.title == "Holdings of b17"
+    heading = Description(
+        Reading("unimarc", "authority", BOOK_LEADER, [("100", "  \x1fa2024"), ("200", " 1\x1faSand")])
+    )
+    assert (heading.title, heading.author) == ("Sand", None)
+
+
 @given(st.integers(0, len(BOOK.raw.data)), st.binary(max_size=8))
 def test_a_damaged_record_is_described_without_error(at, damage):
     data = BOOK.raw.data
