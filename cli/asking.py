@@ -66,7 +66,9 @@ def check_writable(path: Path | None, *others: str | Path | None) -> None:
         raise zbroker.UsageError(f"cannot write {path}: permission denied")
 
 
-def ask(targets: Sequence[str] | None, store: str | None, work: Callable[[zbroker.Broker], Awaitable[T]]) -> T:
+def ask(
+    targets: Sequence[str | zbroker.Profile] | None, store: str | None, work: Callable[[zbroker.Broker], Awaitable[T]]
+) -> T:
     """Run `work` with a broker. At the first Ctrl-C it returns what had arrived; a second one ends the command."""
     gc.set_threshold(200_000)  # records hold no cycles, and the default looks for some far too often
     import trio
