@@ -29,6 +29,7 @@ from .errors import TargetTimeoutError as TargetTimeoutError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import UsageError as UsageError
 from .federation.facets import FacetValue as FacetValue
+from .federation.facets import format_of as format_of
 from .federation.lists import Identifier as Identifier
 from .federation.lists import IdentifierList as IdentifierList
 from .federation.lists import read_identifiers as read_identifiers
@@ -46,11 +47,18 @@ from .harvest.report import HarvestReport as HarvestReport
 from .harvest.report import Skip as Skip
 from .harvest.report import TargetHarvest as TargetHarvest
 from .log import configure_logging as configure_logging
+from .matching.matcher import DefaultMatcher as DefaultMatcher
+from .matching.matcher import Matcher as Matcher
 from .matching.merging import DefaultMergeRule as DefaultMergeRule
 from .matching.merging import Member as Member
 from .matching.merging import MergeRule as MergeRule
+from .matching.verdict import Evidence as Evidence
+from .matching.verdict import Verdict as Verdict
 from .origin.budget import Budget as Budget
 from .origin.connect import open_session as open_session
+from .origin.explain_summary import DatabaseSummary as DatabaseSummary
+from .origin.explain_summary import ExplainSummary as ExplainSummary
+from .origin.explain_summary import IndexSummary as IndexSummary
 from .origin.interface import Entry as Entry
 from .origin.interface import Page as Page
 from .origin.interface import ResourceNotice as ResourceNotice
@@ -64,6 +72,8 @@ from .profiles.loader import list_profiles as list_profiles
 from .profiles.loader import resolve_targets as resolve_targets
 from .profiles.model import Profile as Profile
 from .profiles.saving import save_profile as save_profile
+from .query.parse import parse_query as parse_query
+from .records.description import Description as Description
 from .records.raw import RawRecord as RawRecord
 from .storage.copying import copy_store as copy_store
 from .target.server import Server as Server

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import json
 import os
-import signal
 import sys
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +15,7 @@ import typer
 
 import zbroker
 from zbroker.cli.display import cell, complain, console, print_json, status_cell, table
+from zbroker.cli.interrupts import in_trio, on_interrupt
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -70,33 +69,14 @@ def ask(
     targets: Sequence[str | zbroker.Profile] | None, store: str | None, work: Callable[[zbroker.Broker], Awaitable[T]]
 ) -> T:
     """Run `work` with a broker. At the first Ctrl-C it returns what had arrived; a second one ends the command."""
-    gc.set_threshold(200_000)  # records hold no cycles, and the default looks for some far too often
     import trio
 
     async def main() -> T:
-        token = trio.lowlevel.current_trio_token()
         async with zbroker.open_broker(targets or (), store=store) as broker:
-            with _on_interrupt(lambda: token.run_sync_soon(broker.stop)):
+            with on_interrupt(in_trio(broker.stop)):
                 return await work(broker)
 
     return trio.run(main)
-
-
-@contextmanager
-def _on_interrupt(react: Callable[[], None]) -> Iterator[None]:
-    def restore() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-    def interrupted(*_: object) -> None:
-        restore()
-        react()
-
-    previous = {number: signal.signal(number, interrupted) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        restore()
 
 
 @contextmanager

@@ -55,6 +55,8 @@ def harvest(
         raise zbroker.UsageError("give either a query or --all")
     if not targets:
         raise zbroker.UsageError("name a target with -t; `zbroker targets list` shows those that are known")
+    if query is not None:
+        zbroker.parse_query(query)  # before a store is made for it
     options.start_logging(verbose, log_json, trace)
     budget = zbroker.Budget(max_cost=max_cost, max_records=max_records, max_time=max_time)
     with progress_bars(wanted=sys.stderr.isatty() and not (verbose or log_json or trace)) as show:

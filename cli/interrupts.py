@@ -1,35 +1,30 @@
-"""Running work on trio so that Ctrl-C and SIGTERM end it in good order."""
+"""Ctrl-C and SIGTERM: the first lets a command end in good order, and a second is not caught."""
 
 from __future__ import annotations
 
 import signal
-from collections.abc import Awaitable, Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
-def run_until_interrupted(work: Callable[..., Awaitable[object]], *arguments: Any) -> bool:
-    """The first signal cancels the work, which may then tidy up; a second is not caught. Says whether one came."""
+@contextmanager
+def on_interrupt(react: Callable[[], None]) -> Iterator[None]:
+    def interrupted(*_: object) -> None:
+        for number in previous:
+            signal.signal(number, signal.SIG_DFL)
+        react()
+
+    previous = {number: signal.signal(number, interrupted) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def in_trio(react: Callable[[], None]) -> Callable[[], None]:
+    """A signal comes between any two bytecodes, where trio's state may not be touched."""
     import trio
 
-    async def watch(scope: trio.CancelScope, task_status: trio.TaskStatus[None]) -> None:
-        with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
-            task_status.started()
-            await anext(signals)
-        scope.cancel()
-
-    async def run() -> tuple[bool, Exception | None]:
-        scope, failure = trio.CancelScope(), None
-        async with trio.open_nursery() as nursery:
-            await nursery.start(watch, scope)
-            try:
-                with scope:
-                    await work(*arguments)
-            except Exception as error:  # carried out of the nursery, which would wrap it in a group
-                failure = error
-            nursery.cancel_scope.cancel()
-        return scope.cancel_called, failure
-
-    interrupted, failure = trio.run(run)
-    if failure:
-        raise failure
-    return interrupted
+    token = trio.lowlevel.current_trio_token()
+    return lambda: token.run_sync_soon(react)

@@ -16,7 +16,7 @@ from zbroker import jobs
 from zbroker.cli import options
 from zbroker.cli.display import complain, console, plain, print_json, status_cell, table
 from zbroker.cli.harvest import figure
-from zbroker.cli.interrupts import run_until_interrupted
+from zbroker.cli.interrupts import in_trio, on_interrupt
 
 app = typer.Typer(name="jobs", help="Run harvests on a schedule, from a TOML job file.", no_args_is_help=True)
 
@@ -58,25 +58,28 @@ def run(
       zbroker jobs run nightly.toml --due
       zbroker jobs run nightly.toml --now members
     """
+    import trio
+
     if due and now:
         raise zbroker.UsageError("give --due or --now, not both")
     loaded = jobs.load_jobs(file, store=store)
     if now:
         loaded.job(now)
     zbroker.configure_logging(verbosity=verbose, json=log_json)
-    ran: list[jobs.JobStatus] = []
 
-    async def work() -> None:
-        async with jobs.open_scheduler(loaded) as scheduler:
-            if now:
-                ran.append(await scheduler.run_now(now))
-            elif due:
-                ran.extend(await scheduler.run_due())
-            else:
+    async def work() -> list[jobs.JobStatus] | None:
+        with trio.CancelScope() as scope, on_interrupt(in_trio(scope.cancel)):
+            async with jobs.open_scheduler(loaded) as scheduler:
+                if now:
+                    return [await scheduler.run_now(now)]
+                if due:
+                    return await scheduler.run_due()
                 await scheduler.run_forever()
+        return None
 
-    if run_until_interrupted(work) and (due or now):
-        raise typer.Exit(options.Exit.PARTIAL)
+    ran = trio.run(work)
+    if ran is None:
+        raise typer.Exit(options.Exit.PARTIAL if due or now else options.Exit.COMPLETE)
     if now:
         _show_statuses(ran)
     raise options.exit_for(task.status for job in ran for task in job.tasks if task.status != "waiting")

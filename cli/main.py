@@ -1,5 +1,6 @@
 """Puts the commands together, and turns errors into messages and exit statuses."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -51,6 +52,7 @@ def _root(
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # Records hold no cycles, and looking for some takes half the time of bulk work.
     try:
         try:
             app(prog_name="zbroker")

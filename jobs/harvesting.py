@@ -74,6 +74,8 @@ class _Try:
                 )
         except Error as error:
             self._report = replace(self._report, status="failed", error=str(error), cause=error)
+        except Exception as bug:  # Nobody is watching, so it must show in the job's status, and be backed off from.
+            self._report = replace(self._report, status="failed", error=repr(bug))
 
     def _follow(self, report: HarvestReport) -> None:
         [self._report] = report.targets

@@ -12,6 +12,7 @@ import trio
 from trio.to_thread import run_sync
 
 from zbroker.errors import StoreBusyError
+from zbroker.federation.dispatch import server_of
 from zbroker.jobs.board import Board, Clock, wall_clock
 from zbroker.jobs.exporting import write_exports
 from zbroker.jobs.harvesting import harvest_target
@@ -93,7 +94,7 @@ class Scheduler:
             await run_sync(write_exports, self._file, self._board, job)
 
     async def _harvest(self, job: Job, profile: Profile, forced: bool) -> None:
-        async with self._hosts[profile.endpoint.host, profile.endpoint.port], self._seats:
+        async with self._hosts[server_of(profile)], self._seats:
             await harvest_target(self._file, self._board, job, profile, forced=forced)
 
     async def _refresh_metrics(self) -> None:

@@ -15,6 +15,7 @@ from procrastinate.jobs import Status
 from procrastinate.schema import SchemaManager
 
 from zbroker.errors import StoreBusyError, StoreError
+from zbroker.federation.dispatch import server_of
 from zbroker.jobs.board import Board
 from zbroker.jobs.exporting import write_exports
 from zbroker.jobs.harvesting import harvest_target
@@ -80,7 +81,7 @@ class Worker:
             for profile in job.profiles:
                 if profile.name in due:
                     # One lock for a host and port keeps all the machines together polite.
-                    lock = f"{profile.endpoint.host}:{profile.endpoint.port}"
+                    lock = "{}:{}".format(*server_of(profile))
                     deferrer = self._harvest_task.configure(lock=lock, queueing_lock=f"{job.name} {profile.name}")
                     with suppress(AlreadyEnqueued):
                         await deferrer.defer_async(job=job.name, target=profile.name)

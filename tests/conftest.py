@@ -1,6 +1,7 @@
 import hypothesis
 import pytest
 
+pytest.register_assert_rewrite("support")
 pytest_plugins = ["support.servers", "support.postgres"]
 
 hypothesis.settings.register_profile(

@@ -11,7 +11,7 @@ import trio
 
 from zbroker.errors import Error, TargetTimeoutError, UsageError
 from zbroker.federation.errand import Errand
-from zbroker.origin.budget import Budget, open_ledgers
+from zbroker.origin.budget import Budget, Ledger, open_ledgers
 from zbroker.origin.interface import ResourcePolicy
 from zbroker.profiles.model import Profile
 
@@ -30,17 +30,31 @@ class Dispatcher:
         self._running: set[trio.CancelScope] = set()
         self._stopped = False
 
-    def errands(self, budget: Budget | None, changed: Callable[[], None] = lambda: None) -> list[Errand]:
+    def ledgers(self, budget: Budget | None) -> list[tuple[Profile, Ledger]]:
         if not self.profiles:
             raise UsageError("name at least one target")
-        ledgers = open_ledgers(len(self.profiles), budget, self._policy)
-        return [Errand(profile, ledger, changed) for profile, ledger in zip(self.profiles, ledgers, strict=True)]
+        return list(zip(self.profiles, open_ledgers(len(self.profiles), budget, self._policy), strict=True))
+
+    def errands(self, budget: Budget | None, changed: Callable[[], None] = lambda: None) -> list[Errand]:
+        return [Errand(profile, ledger, changed) for profile, ledger in self.ledgers(budget)]
 
     @asynccontextmanager
-    async def line(self, errand: Errand) -> AsyncIterator[None]:
-        """The right to connect to the errand's server."""
-        async with self._lines[server_of(errand.profile)], self._sockets:
+    async def line(self, profile: Profile) -> AsyncIterator[None]:
+        """The right to connect to the profile's server."""
+        async with self._lines[server_of(profile)], self._sockets:
             yield
+
+    @contextmanager
+    def stoppable(self, deadline: float = math.inf) -> Iterator[trio.CancelScope]:
+        """A scope that `stop` cancels."""
+        with trio.CancelScope(deadline=deadline) as scope:
+            self._running.add(scope)
+            if self._stopped:
+                scope.cancel()
+            try:
+                yield scope
+            finally:
+                self._running.remove(scope)
 
     def stop(self) -> None:
         self._stopped = True
@@ -52,17 +66,12 @@ class Dispatcher:
         deadline = trio.current_time() + timeout
 
         async def run_one(errand: Errand) -> None:
-            with trio.CancelScope(deadline=min(deadline, errand.ledger.deadline)) as scope:
-                self._running.add(scope)
-                if self._stopped:
-                    scope.cancel()
+            with self.stoppable(min(deadline, errand.ledger.deadline)) as scope:
                 try:
                     await work[errand]()
                 except Error as error:
                     if not errand.finished:
                         errand.miss(error)
-                finally:
-                    self._running.remove(scope)
             if scope.cancelled_caught and not errand.finished:
                 errand.miss(self._why_cut_short(errand, deadline, timeout))
             errand.finish()

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from zbroker.catalogue.cluster import Cluster
 from zbroker.catalogue.identity import record_id
+from zbroker.federation.report import fault_notes
 from zbroker.matching.clustering import cluster
 from zbroker.matching.matcher import DefaultMatcher, Matcher
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
 from zbroker.profiles.model import Profile
 from zbroker.records.description import Description
 from zbroker.records.raw import RawRecord
-from zbroker.records.text import ENCODING_HINT
 
 if TYPE_CHECKING:
     from zbroker.catalogue.catalogue import Catalogue
@@ -74,9 +74,6 @@ class Merger:
 
 def reading_notes(members: Sequence[Member]) -> list[str]:
     """What a user should know of the state of one source's records."""
-    notes = []
-    if garbled := sum(bool(member.description.undecodable) for member in members):
-        notes.append(f"text in {garbled} of the records could not be decoded, and is marked \ufffd: {ENCODING_HINT}")
-    if broken := [member.description for member in members if member.description.kind == "unreadable"]:
-        notes.append(f"{len(broken)} of the records could not be read ({'; '.join(broken[0].problems)})")
-    return notes
+    descriptions = [member.description for member in members]
+    unreadable = ["; ".join(each.problems) for each in descriptions if each.kind == "unreadable"]
+    return fault_notes(sum(bool(each.undecodable) for each in descriptions), len(unreadable), "".join(unreadable[:1]))

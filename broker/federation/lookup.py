@@ -161,7 +161,7 @@ class _Desk:
 
     async def _open(self) -> None:
         try:
-            async with self._lookup.dispatcher.line(self.errand):
+            async with self._lookup.dispatcher.line(self.errand.profile):
                 await self.errand.persist(self._serve)
         except Error as error:
             if self.queue:

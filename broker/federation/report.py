@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from zbroker.errors import Error
+from zbroker.records.text import ENCODING_HINT
 
 #: "running" is seen only while the work goes on.
 Status = Literal["running", "complete", "partial", "failed"]
@@ -55,3 +56,15 @@ def overall(reports: Iterable[TargetReport]) -> Status:
     if "running" in statuses:
         return "running"
     return "complete" if statuses <= {"complete"} else "failed" if statuses == {"failed"} else "partial"
+
+
+def fault_notes(undecodable: int, unreadable: int, first_reason: str) -> list[str]:
+    """What to tell of records that arrived, but whose text or whose structure could not be made out."""
+    notes = []
+    if undecodable:
+        notes.append(
+            f"text in {undecodable} of the records could not be decoded, and is marked \ufffd: {ENCODING_HINT}"
+        )
+    if unreadable:
+        notes.append(f"{unreadable} of the records could not be read ({first_reason})")
+    return notes

@@ -90,7 +90,7 @@ class _Browser:
         self._dispatcher, self._start, self._before, self._after = dispatcher, start, before, after
 
     async def run(self) -> None:
-        async with self._dispatcher.line(self.errand):
+        async with self._dispatcher.line(self.errand.profile):
             await self.errand.persist(self._browse)
 
     async def _browse(self, connection: Connection) -> None:

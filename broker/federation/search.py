@@ -82,7 +82,7 @@ class Search:
 
     async def _ask(self, answer: TargetAnswer) -> None:
         try:
-            async with self._dispatcher.line(answer.errand):
+            async with self._dispatcher.line(answer.errand.profile):
                 await answer.errand.persist(answer.collect)
         finally:
             answer.account()

@@ -9,7 +9,6 @@ import trio
 
 from zbroker.catalogue.catalogue import Catalogue
 from zbroker.federation.dispatch import Dispatcher, ungrouped
-from zbroker.federation.errand import Errand
 from zbroker.harvest.journal import Depot
 from zbroker.harvest.report import HarvestReport
 from zbroker.harvest.request import Request
@@ -36,20 +35,18 @@ async def harvest(
         if progress:
             progress(report())
 
-    async def in_turn(run: Run, errand: Errand) -> None:
-        async with dispatcher.line(errand), seats:
+    async def in_turn(run: Run) -> None:
+        async with dispatcher.line(run.profile), seats:
             await run.run()
 
-    errands = dispatcher.errands(budget)
-    depot = Depot(catalogue._store, catalogue._ingest, min(len(errands), _MOST_AT_ONCE))
-    runs = [Run(errand.profile, request, errand.ledger, depot, publish) for errand in errands]
+    depot = Depot(catalogue._store, catalogue._ingest, min(len(dispatcher.profiles), _MOST_AT_ONCE))
+    runs = [Run(profile, request, ledger, depot, publish) for profile, ledger in dispatcher.ledgers(budget)]
     seats = trio.CapacityLimiter(_MOST_AT_ONCE)
     try:
-        with ungrouped():
+        with dispatcher.stoppable(), ungrouped():
             async with trio.open_nursery() as nursery:
-                dispatcher._running.add(nursery.cancel_scope)
-                for run, errand in zip(runs, errands, strict=True):
-                    nursery.start_soon(in_turn, run, errand)
+                for run in runs:
+                    nursery.start_soon(in_turn, run)
     finally:
         for run in runs:
             if run.report.status == "running":

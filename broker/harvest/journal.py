@@ -73,6 +73,9 @@ class Journal:
     def __init__(self, depot: Depot, harvest_id: int, arrival: Arrival, plan: Plan) -> None:
         self.outcomes: Counter[str] = Counter()
         self.skipped = 0
+        #: Stored records that are "undecodable" or "unreadable", and the first reason for each.
+        self.faults: Counter[str] = Counter()
+        self.reasons: dict[str, str] = {}
         self.error: StoreError | None = None
         self._depot, self._harvest_id, self._arrival, self._plan = depot, harvest_id, arrival, plan
         self._load = _Load()
@@ -162,6 +165,9 @@ class Journal:
             return outcomes, rows.count_skips()
 
         self.outcomes, self.skipped = await self._depot.write(write)
+        for fault, reason in filter(None, (derived.fault for derived in batch.derived.values())):
+            self.faults[fault] += 1
+            self.reasons.setdefault(fault, reason)
         load.committed.set()
         run.on_commit()
 

@@ -40,7 +40,7 @@ class Line:
 
     @property
     def concurrent(self) -> bool:
-        return self._connection is not None and self._connection.concurrent
+        return self.profile.concurrent and self._connection is not None and self._connection.concurrent
 
     async def result_set(self, query: Query) -> Hits:
         """The hits for `query`. Many targets keep only one set, so a search is repeated after any other."""

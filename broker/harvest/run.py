@@ -13,6 +13,7 @@ import trio
 
 from zbroker.catalogue.sources import Arrival
 from zbroker.errors import Error, StoreBusyError, StoreError, TargetError
+from zbroker.federation.report import fault_notes
 from zbroker.harvest import passes, scope
 from zbroker.harvest.history import lock_name
 from zbroker.harvest.journal import Depot, Journal, RunLog, save_run
@@ -40,7 +41,7 @@ class Run:
         self, profile: Profile, request: Request, ledger: Ledger, depot: Depot, on_change: Callable[[], None]
     ) -> None:
         self.report = TargetHarvest(name=profile.name, status="running", stage="waiting")
-        self._profile, self._request, self._ledger, self._depot = profile, request, ledger, depot
+        self.profile, self._request, self._ledger, self._depot = profile, request, ledger, depot
         self._on_change = on_change
         self._standing: passes.Standing | None = None
         self._plan: Plan | None = None
@@ -65,7 +66,7 @@ class Run:
 
     async def _lock(self, held: ExitStack) -> None:
         def lock() -> None:
-            held.enter_context(self._depot.store.lock(lock_name(self._profile.name)))
+            held.enter_context(self._depot.store.lock(lock_name(self.profile.name)))
 
         try:
             await trio.to_thread.run_sync(lock)
@@ -74,7 +75,7 @@ class Run:
             await trio.to_thread.run_sync(lock)
 
     def _open(self, connection: sa.Connection) -> passes.Standing:
-        standing = passes.find_standing(connection, self._profile.name, self._request)
+        standing = passes.find_standing(connection, self.profile.name, self._request)
         self._plan = standing.unfinished
         self.report = replace(self.report, stage="search", resumed=self._plan is not None)
         self._run_id = standing.harvests.rows(connection, standing.since).add_run(self.report.as_json())
@@ -84,7 +85,7 @@ class Run:
         """Gives what stood in the way, if anything did."""
         self._publish()
         async with trio.open_nursery() as nursery:
-            site = Site(nursery, self._profile, self._ledger, self._request.connections)
+            site = Site(nursery, self.profile, self._ledger, self._request.connections)
             self._notes = site.notes
             try:
                 with trio.move_on_at(self._ledger.deadline) as working:
@@ -115,7 +116,7 @@ class Run:
                 self.report = replace(self.report, resumed=True)
                 return unfinished
         hits = await site.result_set(scope.scoped(query, since))
-        begin = partial(passes.begin_pass, harvests=harvests, profile=self._profile, query=query, since=since)
+        begin = partial(passes.begin_pass, harvests=harvests, profile=self.profile, query=query, since=since)
         plan = await self._depot.write(partial(begin, count=hits.count))
         plan.notes += hits.notes
         if doubt:
@@ -186,7 +187,11 @@ class Run:
             since = plan.since and datetime.date.fromisoformat(plan.since).isoformat()
             notes = (*plan.notes, *report.notes)
             report = replace(report, hits=plan.hits, remaining=plan.remaining, since=since, notes=notes)
-        return replace(report.counting(journal.outcomes), skipped=journal.skipped) if journal else report
+        if journal:
+            faults = journal.faults["undecodable"], journal.faults["unreadable"], journal.reasons.get("unreadable", "")
+            notes = (*report.notes, *fault_notes(*faults))
+            report = replace(report.counting(journal.outcomes), skipped=journal.skipped, notes=notes)
+        return report
 
     def _publish(self) -> None:
         self.report = self._so_far()

@@ -22,6 +22,8 @@ PASSING = (2, 28, 29, 109)
 #: The result set has been deleted, or the target never knew it.
 SET_GONE = (27, 30)
 OUT_OF_RANGE = 13
+#: An empty page is often a passing whim.
+EMPTY_PAGE_TRIES = 2
 
 
 class Site:
@@ -72,12 +74,13 @@ class Site:
     async def peek_once(self, line: Line, hits: Hits, position: int) -> Entry | None:
         if position > hits.count:
             return None
-        async with line.paying_for(1):
-            entries = (await hits.fetch(position, 1)).entries
-            self.ledger.received(sum(entry.record is not None for entry in entries))
-        if not entries and self.ledger.exhausted:
-            raise Stopped(self.ledger.exhausted)
-        return next((entry for entry in entries if not is_no_answer(entry)), None)
+        for _ in range(EMPTY_PAGE_TRIES):
+            async with line.paying_for(1):
+                entries = (await hits.fetch(position, 1)).entries
+                self.ledger.received(sum(entry.record is not None for entry in entries))
+            if entries:
+                return None if is_no_answer(entries[0]) else entries[0]
+        return None
 
     async def anchors_hold(self, line: Line, hits: Hits, sweep: Sweep) -> bool:
         """Whether the furthest record that the sweep has fetched, and one before it, stand where they stood."""

@@ -12,7 +12,7 @@ from zbroker.errors import DiagnosticError, TargetError
 from zbroker.harvest.journal import Journal
 from zbroker.harvest.line import Line, Stopped
 from zbroker.harvest.plan import Anchor, Sweep
-from zbroker.harvest.site import Site, is_no_answer
+from zbroker.harvest.site import EMPTY_PAGE_TRIES, Site, is_no_answer
 from zbroker.origin.interface import Entry, Hits
 from zbroker.origin.refetch import refetch, worth_refetching
 from zbroker.query.tree import Node
@@ -68,7 +68,7 @@ class Round:
                 await self._anchored.wait()
                 agrees = hits.count == self._count and await self._site.anchors_hold(line, hits, self._sweep)
             except Stopped:
-                return None
+                return
             except TargetError as error:
                 self._site.retire(line, error)
                 return
@@ -109,13 +109,14 @@ class Round:
             set_aside.extend(self._take(entries))
             await self._journal.room()
 
-        async with line.paying_for(wanted) as asked:
-            page = await hits.fetch(start, asked, deliver=deliver)
-        if page.status == "access-control":
-            raise Stopped("the target's access control cut a Present short")
-        if not page.count:
-            if site.ledger.exhausted:
-                raise Stopped(site.ledger.exhausted)
+        for _ in range(EMPTY_PAGE_TRIES):
+            async with line.paying_for(wanted) as asked:
+                page = await hits.fetch(start, asked, deliver=deliver)
+            if page.status == "access-control":
+                raise Stopped("the target's access control cut a Present short")
+            if page.count:
+                break
+        else:
             raise DiagnosticError([], stage="present", otherwise="the target sent an empty page")
         for entry in set_aside:
             await self._ask_again(line, hits, entry)

@@ -80,7 +80,7 @@ class Ledger:
     def __call__(self, notice: ResourceNotice) -> bool:
         if notice.report:
             self.reports.append(notice.report)
-        if self._policy and not self._policy(notice):
+        if self._policy is not None and not self._policy(notice):
             self.exhausted = "stopped by the resource policy"
         self._asks_first |= notice.response_required
         agreed = self.exhausted is None

@@ -8,6 +8,11 @@ from zbroker.harvest.splitting import looks_capped
 PROFILE = Profile(address="127.0.0.1:210/Default")
 
 
+@pytest.fixture
+def _short_waits():
+    """These tests run on the mock clock, with the true waits."""
+
+
 async def seconds_until_giving_up(error, *, answered=True, each_try=0):
     patience, began = Patience(PROFILE), trio.current_time()
     if answered:
