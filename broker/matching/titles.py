@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from itertools import filterfalse, pairwise
+from collections.abc import Iterable
+from itertools import pairwise
 
 from zbroker.matching.signals import (
     NEUTRAL,
@@ -107,8 +108,8 @@ def context(fields: Fields) -> frozenset[str]:
     return frozenset(terms(" ".join(subfields("a-cknpstvD")(text))))
 
 
-def is_generic(title: tuple[str, ...] | list[str]) -> bool:
-    return _GENERIC.issuperset(filterfalse(str.isdigit, title))
+def is_generic(title: Iterable[str]) -> bool:
+    return all(map(str.isdigit, set(title) - _GENERIC))
 
 
 def _worth(title: tuple[str, ...]) -> int:
