@@ -20,8 +20,8 @@ from zbroker.cli import asking, options
 from zbroker.cli.clusters import show_explanation
 from zbroker.cli.display import cell, console
 from zbroker.cli.harvest import show_harvest
+from zbroker.cli.interrupts import interruption
 from zbroker.cli.search import show_result, watch
-from zbroker.cli.serve import stop_signal
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -58,8 +58,7 @@ def demo(
       zbroker demo --serve
     """
     if serve:
-        stopped = stop_signal()
-        with running_catalogues(port) as targets:
+        with interruption() as stopped, running_catalogues(port) as targets:
             _heading("Three catalogues are running; Ctrl-C stops them", first=True)
             print("".join(f"  {target.address}\n" for target in targets))
             print("Try these in another terminal:\n", *_commands(port), sep="\n", flush=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -20,6 +21,14 @@ def on_interrupt(react: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def interruption() -> Iterator[threading.Event]:
+    """An event for a blocking command to wait on."""
+    interrupted = threading.Event()
+    with on_interrupt(interrupted.set):
+        yield interrupted
 
 
 def in_trio(react: Callable[[], None]) -> Callable[[], None]:

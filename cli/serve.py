@@ -1,9 +1,7 @@
 """The serve command."""
 
 import os
-import signal
 import sys
-import threading
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +11,7 @@ import typer
 import zbroker
 from zbroker.cli import options
 from zbroker.cli.display import plain
+from zbroker.cli.interrupts import interruption
 
 if TYPE_CHECKING:
     import ssl
@@ -67,37 +66,25 @@ def serve(
     """
     # An operator must see warnings, asked for or not.
     zbroker.configure_logging(verbosity=max(verbose, log_json or trace), json=log_json, trace=trace)
-    stopped = stop_signal()
-    with zbroker.serve(
-        store,
-        host=host,
-        port=port,
-        user=user,
-        password=_password(user, password_file),
-        encoding=encoding.value,
-        query_encoding=query_encoding,
-        tls=_tls(tls_cert, tls_key),
-        max_connections=max_connections,
-        idle_timeout=idle_timeout,
-        max_result_sets=max_result_sets,
-    ) as server:
+    with (
+        interruption() as stopped,
+        zbroker.serve(
+            store,
+            host=host,
+            port=port,
+            user=user,
+            password=_password(user, password_file),
+            encoding=encoding.value,
+            query_encoding=query_encoding,
+            tls=_tls(tls_cert, tls_key),
+            max_connections=max_connections,
+            idle_timeout=idle_timeout,
+            max_result_sets=max_result_sets,
+        ) as server,
+    ):
         if not log_json:
             print(f"Serving at {plain(server.address)}. Ctrl-C stops.", file=sys.stderr, flush=True)
         stopped.wait()
-
-
-def stop_signal() -> threading.Event:
-    """Set by the first Ctrl-C or SIGTERM. A second one ends the process at once."""
-    stopped = threading.Event()
-
-    def stop(*_: object) -> None:
-        stopped.set()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_DFL)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
-    return stopped
 
 
 def _password(user: str | None, file: Path | None) -> str | None:
