@@ -8,8 +8,32 @@ MESSAGE_BYTES = 64 * MIB
 RECORD_BYTES = 16 * MIB
 #: Constructed BER values, or XML elements, inside one another.
 NESTING = 256
+#: One ASN.1 type inside itself, as in GRS-1. Each level takes a few frames of Python's stack.
+RECURSION = 128
+#: Records in one APDU, and likewise its other BER values. Each costs time and memory, however small it is.
+MESSAGE_VALUES = 100_000
+#: One INTEGER.
+INTEGER_BITS = 256
+#: One object identifier.
+OID_BYTES = 128
 #: Segments in the answer to one Present.
 SEGMENTS = 100_000
+#: Access and resource control requests in a row, with no record or response between them.
+QUESTIONS = 10_000
+#: Challenges in one operation that are answered from the profile. Repeating a wrong login could lock the account.
+LOGIN_ATTEMPTS = 3
+#: Timeouts that an answer may last while it brings bytes or questions but no record.
+TIMEOUTS_WITHOUT_PROGRESS = 5
+#: So many bytes of one long message earn it another timeout.
+BYTES_PER_TIMEOUT = 1024
+#: Seconds for a cancelled operation to end.
+CANCEL_SECONDS = 5
+#: HTTP redirects of one request.
+REDIRECTS = 5
+#: Repeats of one request to a busy HTTP server, and the seconds that it may spend waiting for them.
+BUSY_RETRIES, BUSY_SECONDS = 4, 120
+#: Seconds for which a busy server is left alone, whatever more it asks for.
+PAUSE_SECONDS = 86_400
 #: Operators inside one another in a query.
 QUERY_DEPTH = 64
 #: Characters in a query.

@@ -7,6 +7,7 @@ import re
 from collections.abc import Awaitable, Callable
 from typing import TypeAlias, cast
 
+from zbroker import limits
 from zbroker.errors import RefusedError
 from zbroker.log import Log
 from zbroker.profiles.model import Profile
@@ -31,8 +32,6 @@ _Answer: TypeAlias = Response | bytes | External | None
 #: Gets a challenge: bytes in the simple form, an External in an unknown format. None leaves it to the profile.
 Authenticator: TypeAlias = Callable[[Challenge | bytes | External], _Answer | Awaitable[_Answer]]
 
-#: A login may be asked for in parts; repeating a wrong one more often could lock the account.
-_ATTEMPTS = 3
 _ACCESS_CONTROL_FAILURE = 101
 _PROMPT_WORDS = {
     PromptType.NEW_PASSWORD: "new pass",
@@ -55,7 +54,7 @@ async def answer_challenge(
     challenge = cast(Challenge | bytes | External, read_format(request.challenge))
     given = None if authenticate is None else authenticate(challenge)
     answer = await given if inspect.isawaitable(given) else given
-    if answer is None and isinstance(challenge, PromptChallenge) and attempt <= _ATTEMPTS:
+    if answer is None and isinstance(challenge, PromptChallenge) and attempt <= limits.LOGIN_ATTEMPTS:
         answer = _from_profile(challenge, profile)
     if answer is not None:
         return AccessControlResponse(reference_id=request.reference_id, response=write_format(answer))
@@ -95,6 +94,6 @@ def _why_unanswered(request: AccessControlRequest, attempt: int) -> str:
     form = oids.name_of(request.challenge.oid) if isinstance(request.challenge, External) else "simple"
     if form != "prompt-1":
         return f"the target sent a challenge in the {form} form, which only an `authenticate` callback can answer"
-    if attempt > _ATTEMPTS:
+    if attempt > limits.LOGIN_ATTEMPTS:
         return "the target keeps asking for a login; check user and password in its profile"
     return "the target asks for a login; set user and password in its profile"

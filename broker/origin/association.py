@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import trio
 
+from zbroker import limits
 from zbroker.errors import ConnectionLostError, ProtocolError, TargetError, TargetTimeoutError, UsageError
 from zbroker.log import Log
 from zbroker.origin.questions import Questions, Subject
@@ -24,10 +25,8 @@ from zbroker.protocol.messages import Close, CloseReason, InitRequest, Message, 
 _READ_BYTES = 1 << 18
 #: Segments that may wait for a slow consumer before we stop reading.
 _BACKLOG = 4
-#: Access and resource control requests in a row, with no record or response between them.
-_QUESTIONS = 10_000
-#: Seconds for a cancelled operation to end, for the report in the answer to Close, and for either in a hurry.
-_GRACE, _FAREWELL, _HURRIED = 5.0, 2.0, 0.3
+#: Seconds for the report in the answer to Close, and for taking leave in a hurry.
+_FAREWELL, _HURRIED = 2.0, 0.3
 
 Response = TypeVar("Response", bound=Message)
 Receive = Callable[[Received], Awaitable[None]]
@@ -187,7 +186,7 @@ class Association:
 
     def _cancel(self, operation: _Operation) -> None:
         if operation.give_up == math.inf:
-            operation.give_up = trio.current_time() + _GRACE
+            operation.give_up = trio.current_time() + limits.CANCEL_SECONDS
             self._grace.deadline = min(self._grace.deadline, operation.give_up)
             if self.protocol.may_send(trigger := self.questions.cancel_trigger(operation.subject)):
                 self._send(trigger)
@@ -212,7 +211,9 @@ class Association:
             with self._reading:
                 with self._grace:
                     await self._listen()
-                raise TargetTimeoutError(f"the target did not end a cancelled operation within {_GRACE:g} s")
+                raise TargetTimeoutError(
+                    f"the target did not end a cancelled operation within {limits.CANCEL_SECONDS} s"
+                )
         except trio.BrokenResourceError as error:
             lost = ConnectionLostError(f"the connection was lost: {in_words(root_cause(error))}")
             lost.__cause__ = error
@@ -256,8 +257,8 @@ class Association:
     async def _on_question(self, question: Message, operation: _Operation | None) -> None:
         self._patience.message_ended(useful=False)
         self._questions_in_a_row += 1
-        if self._questions_in_a_row > _QUESTIONS:
-            raise ProtocolError(f"the target sent {_QUESTIONS:,} {question.SERVICE} requests and nothing else")
+        if self._questions_in_a_row > limits.QUESTIONS:
+            raise ProtocolError(f"the target sent {limits.QUESTIONS:,} {question.SERVICE} requests and nothing else")
         answer = await self.questions.answer(
             question, operation.subject if operation else None, self.protocol.agreement
         )

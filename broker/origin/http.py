@@ -33,12 +33,6 @@ from zbroker.origin.timing import Patience, turns, wait_for_turn
 from zbroker.origin.transport import connect_timeout, in_words, root_cause, tls_context, unreachable
 from zbroker.profiles.model import Profile
 
-_REDIRECTS = 5
-_RETRIES = 4
-#: Seconds that one request may spend waiting for a busy server.
-_LONGEST_WAIT = 120
-#: Seconds for which a server is left alone, whatever more it asks for.
-_LONGEST_PAUSE = 86_400.0
 #: Longer parameters go by POST.
 _LONGEST_QUERY_STRING = 4000
 _BUSY = (429, 503)
@@ -90,8 +84,8 @@ class Http:
         async with self._one_at_a_time:
             if self.closed:
                 raise ConnectionLostError("the session has been closed", stage=stage)
-            give_up = trio.current_time() + _LONGEST_WAIT
-            for attempt in range(_RETRIES + 1):
+            give_up = trio.current_time() + limits.BUSY_SECONDS
+            for attempt in range(limits.BUSY_RETRIES + 1):
                 await self._wait_until_welcome(give_up, stage)
                 self._log.trace("sent", request=form)
                 reply = await self._follow(form, stage)
@@ -99,7 +93,7 @@ class Http:
                 if reply.status not in _BUSY:
                     break
                 pause = _retry_after(reply.headers.get("retry-after", ""))
-                if pause is None and attempt == _RETRIES:
+                if pause is None and attempt == limits.BUSY_RETRIES:
                     break
                 turns()[self._server] = trio.current_time() + (2**attempt if pause is None else pause)
             return reply
@@ -119,7 +113,7 @@ class Http:
         posted = form if len(form) > _LONGEST_QUERY_STRING else None
         query = "&".join(filter(None, (urlencode(self._profile.endpoint.parameters), "" if posted else form)))
         url = self._home.copy_with(query=query.encode() or None)
-        for _ in range(_REDIRECTS + 1):
+        for _ in range(limits.REDIRECTS + 1):
             try:
                 reply = await self._exchange(url, posted, stage)
             except ConnectionLostError:
@@ -128,7 +122,7 @@ class Http:
             if reply.status not in (301, 302, 303, 307, 308) or "location" not in reply.headers:
                 return reply
             url = _redirected(url, reply.headers["location"], stage)
-        raise ProtocolError(f"more than {_REDIRECTS} redirects", stage=stage)
+        raise ProtocolError(f"more than {limits.REDIRECTS} redirects", stage=stage)
 
     async def _exchange(self, url: httpx.URL, posted: str | None, stage: str) -> Reply:
         headers = {"User-Agent": "zbroker", "Accept": "*/*", "Accept-Encoding": "gzip"}
@@ -233,8 +227,8 @@ def _redirected(url: httpx.URL, location: str, stage: str) -> httpx.URL:
 def _retry_after(value: str) -> float | None:
     """Seconds to wait, from a number of them or a date."""
     if value.isdecimal():
-        return min(float(value), _LONGEST_PAUSE)
+        return min(float(value), limits.PAUSE_SECONDS)
     try:
-        return min(parsedate_to_datetime(value).timestamp() - time.time(), _LONGEST_PAUSE)
+        return min(parsedate_to_datetime(value).timestamp() - time.time(), limits.PAUSE_SECONDS)
     except (ValueError, OverflowError):
         return None

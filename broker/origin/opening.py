@@ -15,6 +15,7 @@ from zbroker.origin.association import Association, running
 from zbroker.origin.interface import ResourcePolicy, Service
 from zbroker.origin.questions import Questions
 from zbroker.origin.session import TargetInfo
+from zbroker.origin.terms import codec
 from zbroker.origin.z3950_session import Z3950Session
 from zbroker.profiles.encodings import encoding_name
 from zbroker.profiles.model import Profile
@@ -61,7 +62,7 @@ class Opening:
         profile, log = self.profile, self.log
         request = self._proposal(negotiate=negotiate)
         assumed = _overridden(profile, to=True) & ~_MODES
-        protocol = Connection(Role.ORIGIN, encoding=_codec(profile.query_encoding), assumed_options=assumed, log=log)
+        protocol = Connection(Role.ORIGIN, encoding=codec(profile.query_encoding), assumed_options=assumed, log=log)
         questions = Questions(profile, self.policy, self.authenticate, log)
         association = Association(await transport.connect(profile, self.on_stage), protocol, questions, profile, log)
         async with running(association):
@@ -69,7 +70,7 @@ class Opening:
             response = await self._initialize(association, request)
             info = self._terms(protocol, response, assumed, negotiate=negotiate)
             if info.charset and not profile.query_encoding:
-                protocol.encoding = _codec(info.charset)
+                protocol.encoding = codec(info.charset)
             log.info("association opened", version=info.version, implementation=info.implementation)
             log.debug("agreed", services=sorted(info.services), message_size=info.message_size, charset=info.charset)
             yield Z3950Session(profile, association, info, log)
@@ -174,9 +175,3 @@ def _known(charset: str | None) -> str | None:
         return encoding_name(charset) if charset else None
     except ConfigError:
         return None
-
-
-def _codec(encoding: str | None) -> str:
-    """For database names and other protocol strings. The library world's own encodings serve only for terms."""
-    name = encoding_name(encoding or "utf-8")
-    return "utf-8" if name in ("marc-8", "iso5426", "iso6937") else name

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from zbroker.errors import UnsupportedError
+from zbroker.profiles.encodings import encoding_name
 from zbroker.protocol import common
 from zbroker.query.tree import OpaqueQuery, Operand, Query, Term, rewrite
 from zbroker.records.text import decode_text, encode_text
@@ -36,3 +37,9 @@ def shown(term: common.Term, encoding: str | None) -> str:
     if isinstance(term, common.IntUnit):
         return f"{term.value} {term.unit.unit or ''}".rstrip()
     return str(term) if isinstance(term, str | int | datetime) else ""
+
+
+def codec(encoding: str | None) -> str:
+    """For database names and other protocol strings. The library world's own encodings serve only for terms."""
+    name = encoding_name(encoding or "utf-8")
+    return "utf-8" if name in ("marc-8", "iso5426", "iso6937") else name

@@ -8,13 +8,9 @@ from contextlib import contextmanager
 
 import trio
 
+from zbroker import limits
 from zbroker.errors import TargetTimeoutError
 from zbroker.profiles.model import Profile
-
-#: How many timeouts an answer may last while it brings bytes or questions but no record.
-_TIMEOUTS_WITHOUT_PROGRESS = 5
-#: So many bytes of one long message earn it another timeout.
-_BYTES_PER_TIMEOUT = 1024
 
 _next_turns: trio.lowlevel.RunVar[dict[str, float]] = trio.lowlevel.RunVar("next_turns")
 
@@ -50,7 +46,7 @@ class Patience:
     def expect(self, stage: str, timeout: float) -> None:
         """Start afresh: an answer is due, or a part of one has come."""
         self._stage, self._timeout = stage, timeout
-        self._allowance, self._unproven = timeout * _TIMEOUTS_WITHOUT_PROGRESS, 0.0
+        self._allowance, self._unproven = timeout * limits.TIMEOUTS_WITHOUT_PROGRESS, 0.0
         if self._since is not None:
             self._start()
 
@@ -59,7 +55,7 @@ class Patience:
         self.expect("", math.inf)
 
     def received(self, size: int) -> None:
-        self._unproven += self._timeout * size / _BYTES_PER_TIMEOUT
+        self._unproven += self._timeout * size / limits.BYTES_PER_TIMEOUT
 
     def message_ended(self, *, useful: bool) -> None:
         """The bytes of a message that brings the answer no nearer earn no time."""

@@ -7,6 +7,7 @@ import functools
 import importlib
 from typing import Annotated
 
+from zbroker import limits
 from zbroker.errors import ProtocolError, UsageError
 from zbroker.protocol import ber, schema, slicing
 from zbroker.protocol.asn1 import Implicit
@@ -128,7 +129,7 @@ def _take_out_records(
     if data[end:] != b"\0\0" * indefinite or end > len(data):
         raise ProtocolError("a message's length is not what it says")
     start = at
-    for _ in range(ber.MAX_VALUES):
+    for _ in range(limits.MESSAGE_VALUES):
         if list_number is None or at >= end:
             break
         flags, number, size, content = ber.read_header(data, at)

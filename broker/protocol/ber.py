@@ -10,8 +10,6 @@ from zbroker.errors import ProtocolError
 
 UNIVERSAL, CONTEXT, CONSTRUCTED = 0x00, 0x80, 0x20
 INDEFINITE = -1
-#: Values in one message, its records apart. pyasn1 spends time and memory on each, however small it is.
-MAX_VALUES = 100_000
 
 _LONG_TAG = 0x1F
 _MAX_TAG = 1 << 28
@@ -164,7 +162,7 @@ def tidy(data: bytes) -> bytes:
 
 
 class Tidier:
-    """Does `tidy` for several values that together must keep within `MAX_VALUES`."""
+    """Does `tidy` for several values that together must keep within `limits.MESSAGE_VALUES`."""
 
     def __init__(self) -> None:
         self._values = 0
@@ -177,8 +175,8 @@ class Tidier:
 
     def _value(self, data: bytes, start: int, limit: int, depth: int) -> tuple[bytes, int]:
         self._values += 1
-        if self._values > MAX_VALUES:
-            raise LimitError(f"a message has more than {MAX_VALUES:,} parts")
+        if self._values > limits.MESSAGE_VALUES:
+            raise LimitError(f"a message has more than {limits.MESSAGE_VALUES:,} parts")
         try:
             flags, number, length, content = read_header(data, start)
         except IndexError:

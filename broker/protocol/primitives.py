@@ -13,13 +13,12 @@ from pyasn1.codec.ber import decoder, encoder
 from pyasn1.error import PyAsn1Error
 from pyasn1.type import univ
 
+from zbroker import limits
 from zbroker.errors import ProtocolError, UsageError
 from zbroker.protocol import ber
 from zbroker.protocol.oids import UNKNOWN, Oid
 
-_INTEGER_BITS = 256
 _FLAG_BITS = 64
-_OID_OCTETS = 128
 _TIME = re.compile(rb"(\d{4})(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?([.,]\d{1,12})?(?:(Z)|([+-])(\d\d)(\d\d)?)?")
 
 
@@ -33,8 +32,8 @@ def text_of(octets: bytes, encoding: str) -> str:
 
 def integer_of(decoded: SupportsInt) -> int:
     number = int(decoded)
-    if number.bit_length() > _INTEGER_BITS:
-        raise ber.LimitError(f"an INTEGER has more than {_INTEGER_BITS} bits")
+    if number.bit_length() > limits.INTEGER_BITS:
+        raise ber.LimitError(f"an INTEGER has more than {limits.INTEGER_BITS} bits")
     return number
 
 
@@ -62,8 +61,8 @@ def oid_octets(oid: str) -> bytes:
 def oid_of(octets: bytes) -> Oid:
     if not octets:
         return UNKNOWN
-    if len(octets) > _OID_OCTETS:
-        raise ber.LimitError(f"an object identifier has more than {_OID_OCTETS} octets")
+    if len(octets) > limits.OID_BYTES:
+        raise ber.LimitError(f"an object identifier has more than {limits.OID_BYTES} octets")
     try:
         return Oid(decoder.decode(ber.wrap(ber.UNIVERSAL, 6, octets))[0])
     except PyAsn1Error as error:

@@ -60,6 +60,14 @@ def term_from_wire(
     return tree.Term(value, attributes_from_wire(term.attributes, attribute_set), kind)
 
 
+def typed_term(value: Term, *attributes: tree.Attribute) -> tree.Term:
+    """An operand whose term type is that of `value`: bytes, int, str, Oid, datetime, External, IntUnit or Null."""
+    if not isinstance(value, bytes | int | str | datetime | External | IntUnit | Null):
+        raise UsageError(f"a {type(value).__name__} cannot be a search term")
+    content, kind = _tree_value(value, None)
+    return tree.Term(content, attributes, kind)
+
+
 def attributes_to_wire(
     attributes: Iterable[tree.Attribute], attribute_set: str = tree.BIB1
 ) -> tuple[AttributeElement, ...]:

@@ -23,8 +23,6 @@ from zbroker.protocol.asn1 import Ber, Explicit, External, Implicit, Null, Oid, 
 
 T = TypeVar("T")
 _log = Log(__name__)
-#: A type inside itself. Each level takes a few frames of Python's stack.
-_MAX_RECURSION = limits.NESTING // 2
 #: What pyasn1, or a conversion, raises for a value that it did not expect.
 _FAULTS = (PyAsn1Error, AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
 
@@ -307,8 +305,8 @@ def _inside_itself(cls: type) -> _Codec:
     """A pyasn1 schema cannot refer to itself, so an inner SEQUENCE is taken as ANYs and decoded in its turn."""
 
     def deeper(context: _Context, error: type[Exception]) -> _Context:
-        if context.depth >= _MAX_RECURSION:
-            raise error(f"{cls.__name__} is nested more than {_MAX_RECURSION} deep")
+        if context.depth >= limits.RECURSION:
+            raise error(f"{cls.__name__} is nested more than {limits.RECURSION} deep")
         return context._replace(depth=context.depth + 1)
 
     def lower(value: object, context: _Context) -> list[bytes]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 
+from zbroker import limits
 from zbroker.errors import ProtocolError, UsageError
 from zbroker.protocol import ber, primitives, schema
 from zbroker.protocol.asn1 import External
@@ -42,8 +43,8 @@ def read_list(data: bytes, at: int, length: int, encoding: str) -> tuple[tuple[R
                 unusual[octets] = schema.decode(NamePlusRecord, tidier.tidy(octets), encoding=encoding)
             entry, at = unusual[octets], at + len(octets)
         entries.append(entry)
-        if len(entries) > ber.MAX_VALUES:
-            raise ber.LimitError(f"a message has too many records: over {ber.MAX_VALUES:,}")
+        if len(entries) > limits.MESSAGE_VALUES:
+            raise ber.LimitError(f"a message has too many records: over {limits.MESSAGE_VALUES:,}")
     if at > min(end, len(data)):
         raise ProtocolError("a record runs past the end of its list")
     return tuple(entries), at + 2 * indefinite

@@ -164,7 +164,7 @@ async def test_an_endless_answer_is_given_up(autojump_clock, endless):
 
 
 async def test_a_flood_of_questions_is_given_up(monkeypatch):
-    monkeypatch.setattr("zbroker.origin.association._QUESTIONS", 50)
+    monkeypatch.setattr("zbroker.limits.QUESTIONS", 50)
 
     async def script(peer):
         await peer.accept(Options.RESOURCE_CONTROL)

@@ -85,7 +85,7 @@ def test_deep_nesting_is_refused_in_either_form():
 
 
 def test_a_flood_of_tiny_values_is_refused(monkeypatch):
-    monkeypatch.setattr(ber, "MAX_VALUES", 1000)
+    monkeypatch.setattr(limits, "MESSAGE_VALUES", 1000)
     with pytest.raises(ProtocolError, match="more than 1,000 parts"):
         apdu.decode(ber.wrap(0xA0, 25, b"\x85\x00" * 2000))
     with pytest.raises(ProtocolError, match="too many records"):

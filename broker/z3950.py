@@ -1,1 +1,0 @@
-"""The values of Z39.50 services."""
