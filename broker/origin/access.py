@@ -16,9 +16,9 @@ from zbroker.protocol.access import (
     AccessControlRequest,
     AccessControlResponse,
     Challenge,
-    Prompt,
     PromptAnswer,
     PromptChallenge,
+    PromptId,
     PromptResponse,
     PromptType,
     Response,
@@ -27,6 +27,7 @@ from zbroker.protocol.access import (
 )
 from zbroker.protocol.asn1 import External, Null
 from zbroker.protocol.common import DefaultDiagnostic
+from zbroker.protocol.secrets import Secrets
 
 _Answer: TypeAlias = Response | bytes | External | None
 #: Gets a challenge: bytes in the simple form, an External in an unknown format. None leaves it to the profile.
@@ -48,6 +49,7 @@ async def answer_challenge(
     *,
     attempt: int,
     may_decline: bool,
+    secrets: Secrets,
     log: Log,
 ) -> AccessControlResponse:
     """Where there is no answer and no way to decline (during Init, or under version 2), RefusedError."""
@@ -56,6 +58,9 @@ async def answer_challenge(
     answer = await given if inspect.isawaitable(given) else given
     if answer is None and isinstance(challenge, PromptChallenge) and attempt <= limits.LOGIN_ATTEMPTS:
         answer = _from_profile(challenge, profile)
+    for part in answer.answers if isinstance(answer, PromptResponse) else ():
+        if isinstance(part.answer, str) and _kind_of(part.id) in (PromptType.PASSWORD, PromptType.NEW_PASSWORD):
+            secrets.add(part.answer)
     if answer is not None:
         return AccessControlResponse(reference_id=request.reference_id, response=write_format(answer))
     reason = _why_unanswered(request, attempt)
@@ -74,7 +79,7 @@ def _from_profile(challenge: PromptChallenge, profile: Profile) -> PromptRespons
     }
     answers = []
     for prompt in challenge.prompts:
-        kind = _kind_of(prompt)
+        kind = _kind_of(prompt.id)
         if (text := (login.get(kind) if kind is not None else None) or prompt.default_response) is not None:
             answers.append(PromptAnswer(id=prompt.id, answer=text))
         elif kind is PromptType.COPYRIGHT:  # Acknowledged, not accepted: that is for a person to do.
@@ -84,10 +89,10 @@ def _from_profile(challenge: PromptChallenge, profile: Profile) -> PromptRespons
     return PromptResponse(answers=tuple(answers)) if answers else None
 
 
-def _kind_of(prompt: Prompt) -> PromptType | None:
-    if not isinstance(prompt.id, str):
-        return prompt.id.type
-    return next((kind for kind, words in _PROMPT_WORDS.items() if re.search(words, prompt.id.lower())), None)
+def _kind_of(prompt: PromptId) -> PromptType | None:
+    if not isinstance(prompt, str):
+        return prompt.type
+    return next((kind for kind, words in _PROMPT_WORDS.items() if re.search(words, prompt.lower())), None)
 
 
 def _why_unanswered(request: AccessControlRequest, attempt: int) -> str:

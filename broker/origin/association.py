@@ -6,7 +6,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -68,10 +68,19 @@ class Association:
         return self._failure is None
 
     async def exchange(
-        self, request: Message, kind: type[Response], *, receive: Receive | None = None, result_set: str | None = None
+        self,
+        request: Message,
+        kind: type[Response],
+        *,
+        receive: Receive | None = None,
+        result_set: str | None = None,
+        sending: AbstractContextManager[None] | None = None,
     ) -> Response:
-        """Run one operation. `receive` gets each Segment and the response. `result_set` is the one that it makes."""
-        operation = await self._begin(request, result_set)
+        """Run one operation. `receive` gets each Segment and the response. `result_set` is the one that it makes.
+
+        The request goes out inside `sending`, when its turn has come, with no other task running in between.
+        """
+        operation = await self._begin(request, result_set, sending or nullcontext())
         try:
             async for received in operation.inbox:
                 if receive:
@@ -135,7 +144,9 @@ class Association:
         error.stage, error.__cause__ = stage, self._failure.__cause__
         return error
 
-    async def _begin(self, request: Message, result_set: str | None) -> _Operation:
+    async def _begin(
+        self, request: Message, result_set: str | None, sending: AbstractContextManager[None]
+    ) -> _Operation:
         task, agreement = trio.lowlevel.current_task(), self.protocol.agreement
         if any(other.task is task and not other.subject.abandoned for other in self._operations.values()):
             raise UsageError("`deliver` must not use the session: the rest of its own answer is still to come")
@@ -155,7 +166,8 @@ class Association:
             # Some targets mishandle reference ids, so they are sent only where they have a use.
             if concurrent or (agreement and Options.RESOURCE_REPORT in agreement.options):
                 request = replace(request, reference_id=reference)
-            self._send(request)
+            with sending:
+                self._send(request)
         except BaseException:
             if turn:
                 turn.release()

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from zbroker.errors import UsageError
 from zbroker.log import Log
 from zbroker.origin.interface import ResourcePolicy
 from zbroker.origin.session import Session
@@ -33,6 +35,8 @@ async def open_session(
     answers access-control challenges. `on_stage` hears of "connect", "tls" and "init" as each begins. `other_info`
     goes with Init.
     """
+    if inspect.iscoroutinefunction(policy):  # Its coroutine would be taken for a yes.
+        raise UsageError("a policy must be a plain function, not an async one")
     profile = target if isinstance(target, Profile) else resolve_target(target)
     log = Log(__name__, target=profile.name)
     opening: AbstractAsyncContextManager[Session]

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TypeVar, cast
 
 from zbroker.errors import RecordError, UsageError
-from zbroker.origin.service_databases import Searcher, read_database
+from zbroker.origin.service_databases import read_database
+from zbroker.origin.session import Session
 from zbroker.protocol.formats import explain
 from zbroker.protocol.formats.explain_common import ExplainRecord
 from zbroker.protocol.formats.explain_target import DatabaseInfo
@@ -17,7 +18,7 @@ Record = TypeVar("Record", bound=ExplainRecord)
 
 
 async def find(
-    session: Searcher, category: type[Record] | str, database: str | None = None, **keys: str
+    session: Session, category: type[Record] | str, database: str | None = None, **keys: str
 ) -> list[Record]:
     """The records of one category. `keys` narrow the search by Exp-1's Use attributes, as in element_set_name="F"."""
     kind = category_named(category if isinstance(category, str) else category.__name__)

@@ -8,7 +8,7 @@ from typing import Any
 
 from zbroker.errors import DiagnosticError, RecordError
 from zbroker.origin.explain import Record, find
-from zbroker.origin.service_databases import Searcher
+from zbroker.origin.session import Session
 from zbroker.protocol import oids
 from zbroker.protocol.formats import explain
 from zbroker.protocol.formats.explain_access import AccessInfo
@@ -62,7 +62,7 @@ class ExplainSummary:
         return asdict(self)
 
 
-async def summarise(session: Searcher, database: str | None = None) -> ExplainSummary:
+async def summarise(session: Session, database: str | None = None) -> ExplainSummary:
     """Three searches. DiagnosticError if the target has no Explain database."""
     target = next(iter(await find(session, TargetInfo)), None)
     described = await _if_offered(session, DatabaseInfo, database)
@@ -78,7 +78,7 @@ async def summarise(session: Searcher, database: str | None = None) -> ExplainSu
     return ExplainSummary(name=target.name, description=str(target.description or ""), databases=tuple(databases))
 
 
-async def _if_offered(session: Searcher, category: type[Record], database: str | None) -> list[Record]:
+async def _if_offered(session: Session, category: type[Record], database: str | None) -> list[Record]:
     """A target need not have every category, and may say so with any of the diagnostics for an unknown term."""
     try:
         return await find(session, category, database)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal, Protocol, TypedDict, Unpack
+from typing import Literal, TypedDict, Unpack
 
-from zbroker.errors import Diagnostic, DiagnosticError, ProtocolError, RecordError, UnsupportedError, UsageError
+from zbroker.errors import Diagnostic, DiagnosticError, ProtocolError, RecordError, UsageError
 from zbroker.log import Log
-from zbroker.origin.service_databases import Searcher, read_database
-from zbroker.origin.terms import encoded
+from zbroker.origin.results import ResultSet
+from zbroker.origin.service_databases import read_database
+from zbroker.origin.session import Session, as_tree
+from zbroker.origin.terms import codec, encoded
 from zbroker.protocol import diagnostics, oids, queries, rpn
 from zbroker.protocol.asn1 import External, Oid
-from zbroker.protocol.common import DiagRec, IntUnit, Unit
+from zbroker.protocol.common import DiagRec, IntUnit, OtherInfo, Unit
 from zbroker.protocol.extended import (
     ExtendedServicesRequest,
     ExtendedServicesResponse,
@@ -23,7 +25,15 @@ from zbroker.protocol.extended import (
     WaitAction,
 )
 from zbroker.protocol.formats import tasks
-from zbroker.protocol.formats.es_order import Billing, Contact, Customer, ItemOrder, OrderedItem, ResultSetItem
+from zbroker.protocol.formats.es_order import (
+    Billing,
+    Contact,
+    CreditCard,
+    Customer,
+    ItemOrder,
+    OrderedItem,
+    ResultSetItem,
+)
 from zbroker.protocol.formats.es_persistence import PersistentQuery, PersistentResultSet, QueryScope, ResultSetSource
 from zbroker.protocol.formats.es_update import (
     Correlation,
@@ -39,7 +49,6 @@ from zbroker.protocol.formats.tasks import Task, TaskPackage, TaskStatus
 from zbroker.protocol.records import as_external
 from zbroker.query.attributes import EXT1, attribute
 from zbroker.query.mapping import to_rpn
-from zbroker.query.parse import parse_query
 from zbroker.query.tree import Query, Term, all_of
 from zbroker.records.raw import RawRecord
 from zbroker.records.reading import local_id
@@ -54,28 +63,6 @@ _ACTIONS = {
 }
 
 
-class _Agreed(Protocol):
-    @property
-    def version(self) -> str: ...
-
-    @property
-    def charset(self) -> str | None: ...
-
-
-class _Session(Searcher, Protocol):
-    @property
-    def info(self) -> _Agreed: ...
-
-    def exchange(
-        self, request: ExtendedServicesRequest, response: type[ExtendedServicesResponse]
-    ) -> Awaitable[ExtendedServicesResponse]: ...
-
-
-class _NamedSet(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
 class PackageOptions(TypedDict, total=False):
     """What any request may say of its task package."""
 
@@ -87,6 +74,7 @@ class PackageOptions(TypedDict, total=False):
     wait: WaitAction
     #: How much of the package to return.
     element_set: str
+    other_info: Iterable[OtherInfo]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,12 +86,13 @@ class TaskResult:
     package: TaskPackage | None = None
     #: Those of the response, of the package, and of each record of an update.
     diagnostics: tuple[Diagnostic, ...] = ()
+    other_info: tuple[OtherInfo, ...] = ()
 
 
 class ExtendedServices:
     """`session.extended`. A task that fails, by any of the ways in which a target can say so, is a DiagnosticError."""
 
-    def __init__(self, session: _Session) -> None:
+    def __init__(self, session: Session) -> None:
         self._session = session
 
     async def create(
@@ -152,7 +141,7 @@ class ExtendedServices:
 
     async def order(
         self,
-        hits: _NamedSet,
+        hits: ResultSet,
         position: int,
         *,
         contact: Contact | None = None,
@@ -162,11 +151,13 @@ class ExtendedServices:
     ) -> TaskResult:
         """Order the item at one position of a result set."""
         customer = Customer(contact=contact, billing=billing) if contact or billing else None
-        item = OrderedItem(in_result_set=ResultSetItem(result_set=hits.name, position=position))
+        item = OrderedItem(in_result_set=ResultSetItem(result_set=self._session._current(hits).name, position=position))
         return await self.create(ItemOrder(customer=customer, item=item), name=name, **options)
 
-    async def save_result_set(self, hits: _NamedSet, *, name: str, **options: Unpack[PackageOptions]) -> TaskResult:
-        return await self.create(PersistentResultSet(source=ResultSetSource(name=hits.name)), name=name, **options)
+    async def save_result_set(self, hits: ResultSet, *, name: str, **options: Unpack[PackageOptions]) -> TaskResult:
+        return await self.create(
+            PersistentResultSet(source=ResultSetSource(name=self._session._current(hits).name)), name=name, **options
+        )
 
     async def save_query(
         self, query: Query | str, *, name: str, databases: Sequence[str] = (), **options: Unpack[PackageOptions]
@@ -176,11 +167,12 @@ class ExtendedServices:
 
     def query(self, query: Query | str) -> rpn.Query:
         """A query as a task holds it: with this target's attributes and in its encoding."""
-        profile, info = self._session.profile, self._session.info
-        tree = to_rpn(parse_query(query) if isinstance(query, str) else query, profile.attributes)
-        return queries.to_wire(
-            encoded(tree, profile.query_encoding or info.charset or "utf-8"), version=self._version()
-        )
+        tree = to_rpn(as_tree(query), self._session.profile.attributes)
+        return queries.to_wire(encoded(tree, self._encoding), version=self._version())
+
+    @property
+    def _encoding(self) -> str:
+        return self._session.profile.query_encoding or self._session.info.charset or "utf-8"
 
     @property
     def _database(self) -> str:
@@ -188,12 +180,15 @@ class ExtendedServices:
 
     def _version(self) -> int:
         """The version in force, at a target that has the service at all."""
-        if not self._session.supports("extended-services"):
-            raise UnsupportedError("this target does not offer extended services", stage=_STAGE)
+        self._session._require("extended-services")
         return int(self._session.info.version)
 
     def _parameters(self, task: Task | External) -> External:
-        return tasks.write_parameters(task, version=self._version())
+        parameters = tasks.write_parameters(task, encoding=codec(self._encoding), version=self._version())
+        billing = task.customer.billing if isinstance(task, ItemOrder) and task.customer else None
+        if billing and isinstance(billing.payment, CreditCard):
+            self._session._keep_secret(billing.payment.number)
+        return parameters
 
     async def _send(
         self, function: Function, service: Oid, name: str | None, parameters: External | None, options: PackageOptions
@@ -211,6 +206,7 @@ class ExtendedServices:
             parameters=parameters,
             wait_action=options.get("wait", WaitAction.WAIT_IF_POSSIBLE),
             elements=options.get("element_set"),
+            other_info=tuple(options.get("other_info", ())),
         )
         return _result(await self._session.exchange(request, ExtendedServicesResponse))
 
@@ -265,7 +261,10 @@ def _result(response: ExtendedServicesResponse) -> TaskResult:
         raise DiagnosticError(found, stage=_STAGE)
     done = response.status == OperationStatus.DONE
     return TaskResult(
-        status="partial" if partial else "done" if done else "accepted", package=package, diagnostics=found
+        status="partial" if partial else "done" if done else "accepted",
+        package=package,
+        diagnostics=found,
+        other_info=response.other_info,
     )
 
 

@@ -11,6 +11,7 @@ from zbroker.profiles.model import Profile
 from zbroker.records.raw import RawRecord
 
 if TYPE_CHECKING:
+    from zbroker.protocol.common import OtherInfo
     from zbroker.protocol.resources import ResourceReport
     from zbroker.query.tree import Query
 
@@ -85,6 +86,7 @@ class TermList:
     whole: bool = True
     #: Surrogates for terms that were withheld, and the reasons for stopping short.
     diagnostics: tuple[Diagnostic, ...] = ()
+    other_info: tuple[OtherInfo, ...] = ()
 
 
 #: "partly sorted": some records lacked a key, or the target sorts only its first so many.

@@ -22,6 +22,7 @@ from zbroker.profiles.model import Profile
 from zbroker.protocol.common import OtherInfo
 from zbroker.protocol.connection import Connection
 from zbroker.protocol.messages import Authentication, IdPass, InitRequest, InitResponse, Options, Versions
+from zbroker.protocol.secrets import Secrets
 from zbroker.protocol.states import Role
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ class Opening:
         request = self._proposal(negotiate=negotiate)
         assumed = _overridden(profile, to=True) & ~_MODES
         protocol = Connection(Role.ORIGIN, encoding=codec(profile.query_encoding), assumed_options=assumed, log=log)
-        questions = Questions(profile, self.policy, self.authenticate, log)
+        protocol.secrets.add(profile.secret())
+        questions = Questions(profile, self.policy, self.authenticate, protocol.secrets, log)
         association = Association(await transport.connect(profile, self.on_stage), protocol, questions, profile, log)
         async with running(association):
             self.on_stage("init")
@@ -71,6 +73,7 @@ class Opening:
             info = self._terms(protocol, response, assumed, negotiate=negotiate)
             if info.charset and not profile.query_encoding:
                 protocol.encoding = codec(info.charset)
+            protocol.ascii_only = info.version == "2" and not profile.query_encoding
             log.info("association opened", version=info.version, implementation=info.implementation)
             log.debug("agreed", services=sorted(info.services), message_size=info.message_size, charset=info.charset)
             yield Z3950Session(profile, association, info, log)
@@ -103,27 +106,23 @@ class Opening:
         try:
             response = await association.exchange(request, InitResponse)
         except ConnectionLostError as error:
-            raise ConnectionLostError(self._masked(f"closed during Init: {error.reason}"), stage="init") from None
+            raise ConnectionLostError(f"closed during Init: {error.reason}", stage="init") from None
         except ProtocolError as error:
             hint = "is this a Z39.50 server? An SRU address starts with http://, and one with TLS with ssl:"
             raise ProtocolError(f"{error.reason}; {hint}", stage="init") from error
         if not response.accepted:
-            raise self._refusal(response)
+            raise self._refusal(response, association.protocol.secrets)
         return response
 
-    def _refusal(self, response: InitResponse) -> RefusedError:
+    def _refusal(self, response: InitResponse, secrets: Secrets) -> RefusedError:
         from zbroker.protocol.refusal import read_refusal
 
         refusal = read_refusal(response)
-        reason = f"the target refused the association: {str(refusal) or 'it gave no reason'}"
+        reason = f"the target refused the association: {secrets.masked(str(refusal)) or 'it gave no reason'}"
         bad_login = any(diagnostic.bib1 in _BAD_LOGIN for diagnostic in refusal.diagnostics)
         if bad_login or not str(refusal):
             reason += f"; {'check' if self.profile.user else 'it may need'} user and password in the profile"
-        return (_LoginRefusedError if bad_login else RefusedError)(self._masked(reason), stage="init")
-
-    def _masked(self, text: str) -> str:
-        """Some targets quote the login that they refuse."""
-        return text.replace(secret, "***") if (secret := self.profile.secret()) else text
+        return (_LoginRefusedError if bad_login else RefusedError)(reason, stage="init")
 
     def _terms(self, protocol: Connection, response: InitResponse, assumed: Options, *, negotiate: bool) -> TargetInfo:
         assert protocol.agreement

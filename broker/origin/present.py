@@ -22,6 +22,7 @@ from zbroker.records.raw import RawRecord
 
 if TYPE_CHECKING:
     from zbroker.origin.z3950_session import Z3950Session
+    from zbroker.protocol.search_result import Subquery
 
 _STATUSES: dict[PresentStatus, PageStatus] = {
     PresentStatus.SUCCESS: "success",
@@ -33,23 +34,30 @@ _STATUSES: dict[PresentStatus, PageStatus] = {
 
 class Z3950ResultSet(ResultSet):
     _session: Z3950Session
-    search_info: tuple[OtherInfo, ...] = ()
     _piggybacked: tuple[str, Sequence[WholeRecord]] = ("", ())
+    #: The Search response's additional search information.
+    _search_info: tuple[OtherInfo, ...] = ()
+
+    @property
+    def subqueries(self) -> tuple[Subquery, ...]:
+        from zbroker.protocol.search_result import read_subqueries
+
+        found: list[Subquery] = []
+        for unit in self._search_info:
+            if isinstance(unit.information, External) and unit.information.oid == oids.SEARCH_RESULT_1:
+                with suppress(ProtocolError):
+                    found += read_subqueries(unit.information, encoding=self._session._association.protocol.encoding)
+        return tuple(found)
 
     @property
     def term_counts(self) -> tuple[tuple[str, int], ...]:
-        from zbroker.protocol.search_result import QueryTerm, read_subqueries
+        from zbroker.protocol.search_result import QueryTerm
 
-        counts = []
-        for unit in self.search_info:
-            if isinstance(unit.information, External) and unit.information.oid == oids.SEARCH_RESULT_1:
-                with suppress(ProtocolError):
-                    counts += [
-                        (shown(part.expression.term, self._session.profile.query_encoding), part.count)
-                        for part in read_subqueries(unit.information)
-                        if isinstance(part.expression, QueryTerm) and part.count is not None
-                    ]
-        return tuple(counts)
+        return tuple(
+            (shown(part.expression.term, self._session.profile.query_encoding), part.count)
+            for part in self.subqueries
+            if isinstance(part.expression, QueryTerm) and part.count is not None
+        )
 
     def keep_piggybacked(self, syntax: str, records: Sequence[WholeRecord]) -> None:
         self._piggybacked = syntax, records
@@ -75,7 +83,9 @@ class Z3950ResultSet(ResultSet):
         association = self._session._association
         assert association.protocol.agreement
         request = self._request(retrieval, association.protocol.agreement)
-        response = await association.exchange(request, PresentResponse, receive=receive)
+        response = await association.exchange(
+            request, PresentResponse, receive=receive, sending=self._session._using(self)
+        )
         self._session._log.debug("presented", start=request.start, asked=retrieval.size, arrived=arrived)
         self.other_info = response.other_info
         if fault and not arrived:

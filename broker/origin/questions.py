@@ -20,6 +20,7 @@ from zbroker.protocol.control import (
 )
 from zbroker.protocol.messages import Message, Options, PresentRequest, ResultSetStatus, SearchRequest
 from zbroker.protocol.resources import ResourceReport, read_report
+from zbroker.protocol.secrets import Secrets
 
 if TYPE_CHECKING:
     from zbroker.origin.access import Authenticator
@@ -50,9 +51,15 @@ class Questions:
     """Answers for one association."""
 
     def __init__(
-        self, profile: Profile, policy: ResourcePolicy | None, authenticate: Authenticator | None, log: Log
+        self,
+        profile: Profile,
+        policy: ResourcePolicy | None,
+        authenticate: Authenticator | None,
+        secrets: Secrets,
+        log: Log,
     ) -> None:
         self._profile, self._policy, self._authenticate, self._log = profile, policy, authenticate, log
+        self._secrets = secrets
         self._association = next(_associations)
         self._format_seen: Oid | None = None
 
@@ -88,6 +95,7 @@ class Questions:
             self._authenticate,
             attempt=subject.challenges if subject else 1,
             may_decline=agreement is not None and agreement.version >= 3,
+            secrets=self._secrets,
             log=self._log,
         )
 

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from zbroker.origin.session import Session
     from zbroker.origin.sorting import SortBy
     from zbroker.protocol.common import CompSpec, OtherInfo
+    from zbroker.protocol.search_result import Subquery
 
 #: Bib-1: resources were exhausted, and the result set holds what had been found.
 PARTIAL_RESULTS = (32, 33)
+#: Bib-1: how targets refuse a page as a whole, when one of its records or its size is to blame.
+_PAGE_REFUSED = (1, 2, 13, 14, 16, 17, 31, 100)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +71,13 @@ class ResultSet(ABC):
         return self.entries()
 
     @property
+    def subqueries(self) -> tuple[Subquery, ...]:
+        """How each part of the query fared, where the target reports it (SearchResult-1)."""
+        return ()
+
+    @property
     def term_counts(self) -> tuple[tuple[str, int], ...]:
-        """The hits for each term of the query, where the target reports them (SearchResult-1)."""
+        """The hits for each term of the query, where the target reports them."""
         return ()
 
     @property
@@ -226,6 +234,7 @@ class _Cursor:
     def __init__(self, hits: ResultSet, start: int, limit: int | None) -> None:
         self._hits, self._profile = hits, hits._session.profile
         self._next, self._end = start, hits.count + 1 if limit is None else start + limit
+        self._page_size = self._profile.page_size
         self._ready: deque[Entry] = deque()
 
     def __aiter__(self) -> _Cursor:
@@ -233,7 +242,7 @@ class _Cursor:
 
     async def __anext__(self) -> Entry:
         if not self._ready and self._next < min(self._end, self._hits.count + 1):
-            page = await self._hits.fetch(self._next, min(self._profile.page_size, self._end - self._next))
+            page = await self._next_page()
             self._ready += page.entries
             self._next += page.count
             if not page.count or page.status in ("access-control", "stopped-by-origin"):
@@ -243,3 +252,14 @@ class _Cursor:
         if not self._ready:
             raise StopAsyncIteration
         return await refetch(self._hits, self._ready.popleft(), self._profile)
+
+    async def _next_page(self) -> Page:
+        while True:
+            size = min(self._page_size, self._end - self._next, self._hits.count + 1 - self._next)
+            try:
+                return await self._hits.fetch(self._next, size)
+            except DiagnosticError as error:
+                # An HTTP failure has had its retries, and a busy server is not to be pressed.
+                if size == 1 or not error.has(*_PAGE_REFUSED) or error.diagnostics[0].scheme == "HTTP":
+                    raise
+                self._page_size = size // 2

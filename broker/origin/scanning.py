@@ -44,7 +44,7 @@ def term_list(response: ScanResponse, count: int, encoding: str | None) -> TermL
     if not terms and (said or response.status == ScanStatus.FAILURE):
         raise DiagnosticError(said, stage="scan")
     whole = response.status in (ScanStatus.SUCCESS, ScanStatus.END_OF_LIST) and not said
-    return TermList(terms, response.position_of_term, whole, tuple(said))
+    return TermList(terms, response.position_of_term, whole, tuple(said), response.other_info)
 
 
 def _term(entry: TermInfo, encoding: str | None) -> ScanTerm:

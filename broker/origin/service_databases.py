@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from zbroker.errors import DiagnosticError, Error, UnsupportedError
-from zbroker.origin.interface import Entry, Page, Service
+from zbroker.origin.interface import Entry
+from zbroker.origin.results import ResultSet
+from zbroker.origin.session import Session
 from zbroker.origin.syntaxes import SYNTAX_REFUSED
-from zbroker.profiles.model import Profile
 from zbroker.query.tree import Query
 from zbroker.records.raw import RawRecord
 
@@ -18,26 +19,8 @@ _FULL = "F"
 _TOO_BIG_FOR_A_PAGE = 16
 
 
-class Found(Protocol):
-    @property
-    def count(self) -> int: ...
-
-    def fetch(self, start: int, count: int, *, element_set: str, syntax: str) -> Awaitable[Page]: ...
-
-
-class Searcher(Protocol):
-    """What this needs of a session."""
-
-    @property
-    def profile(self) -> Profile: ...
-
-    def supports(self, service: Service) -> bool: ...
-
-    def search(self, query: Query, *, name: str, databases: Sequence[str]) -> Awaitable[Found]: ...
-
-
 async def read_database(
-    session: Searcher, database: str, query: Query, syntaxes: Sequence[str], read: Callable[[RawRecord], T], stage: str
+    session: Session, database: str, query: Query, syntaxes: Sequence[str], read: Callable[[RawRecord], T], stage: str
 ) -> list[T]:
     """Every record that the query finds, in the first of the syntaxes that the target has, or else an error."""
     if session.profile.endpoint.protocol == "sru":
@@ -54,7 +37,9 @@ async def read_database(
     return await _read_all(hits, syntaxes[-1], session.profile.page_size, read, stage)
 
 
-async def _read_all(hits: Found, syntax: str, page_size: int, read: Callable[[RawRecord], T], stage: str) -> list[T]:
+async def _read_all(
+    hits: ResultSet, syntax: str, page_size: int, read: Callable[[RawRecord], T], stage: str
+) -> list[T]:
     found: list[T] = []
     while len(found) < hits.count:
         page = await hits.fetch(len(found) + 1, page_size, element_set=_FULL, syntax=syntax)
@@ -71,7 +56,7 @@ async def _read_all(hits: Found, syntax: str, page_size: int, read: Callable[[Ra
     return found
 
 
-async def _record(hits: Found, entry: Entry, syntax: str, stage: str) -> RawRecord:
+async def _record(hits: ResultSet, entry: Entry, syntax: str, stage: str) -> RawRecord:
     if entry.diagnostic and entry.diagnostic.bib1 == _TOO_BIG_FOR_A_PAGE:
         alone = await hits.fetch(entry.position, 1, element_set=_FULL, syntax=syntax)
         entry = next(iter(alone.entries), entry)

@@ -96,10 +96,18 @@ class Session(ABC):
         position: int = 1,
         step: int = 0,
         databases: Sequence[str] | None = None,
+        other_info: Iterable[OtherInfo] = (),
     ) -> TermList:
         """`count` terms of an index, with `start` (such as "title=moby") at `position` and `step` terms apart."""
 
-    async def sort(self, sets: Sequence[ResultSet], keys: Sequence[SortBy], *, into: str | None = None) -> ResultSet:
+    async def sort(
+        self,
+        sets: Sequence[ResultSet],
+        keys: Sequence[SortBy],
+        *,
+        into: str | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> ResultSet:
         """Merge and sort result sets, by default into the first of them. `ResultSet.order` tells how well it went.
 
         A key is a field ("title", or "-year" for newest first), Bib-1 attributes ("1=4"), or a `SortKeySpec`.
@@ -151,8 +159,16 @@ class Session(ABC):
         return ExtendedServices(self)
 
     async def exchange(self, request: Message, response: type[Response]) -> Response:
-        """Send any request as it stands, and return its response unexamined. Segments are not kept: use `fetch`."""
+        """Send a request of `zbroker.z3950.messages` as it stands. The response has every Segment's records."""
         raise self._lacks(request.SERVICE)
+
+    def _current(self, hits: ResultSet) -> ResultSet:
+        """The set itself, if the target still has it under its name."""
+        return hits
+
+    def _keep_secret(self, secret: str) -> None:
+        """Have it masked wherever the target quotes it."""
+        raise self._lacks("extended-services")
 
     def _require(self, service: Service, stage: str = "") -> None:
         if not self.supports(service):

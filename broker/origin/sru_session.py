@@ -118,9 +118,10 @@ class SruSession(Session):
         position: int = 1,
         step: int = 0,
         databases: Sequence[str] | None = None,
+        other_info: Iterable[OtherInfo] = (),
     ) -> TermList:
-        if databases or step:
-            raise self._lacks("other databases than its URL's, or a step size", "scan")
+        if databases or step or any(other_info):
+            raise self._lacks("other databases than its URL's, a step size or other-information", "scan")
         term = scan_start(start, count, position)
         if isinstance(term, Clause) and term.relation == "=" and " " in term.text:
             term = replace(term, relation="phrase")
@@ -222,7 +223,9 @@ class _SruResultSet(ResultSet):
         records = response.records()
         if not records and response.diagnostics:
             raise DiagnosticError(response.diagnostics, stage="present")
-        self.count = self.count if response.count is None else response.count
+        # Some servers count 0, or only the page, when they send records.
+        if response.count is not None and response.count >= (wanted.start + len(records) - 1 if records else 0):
+            self.count = response.count
         self._check_paging(wanted.start, records)
         entries = list(self._entries(wanted, records))
         if entries:

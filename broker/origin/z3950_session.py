@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from zbroker.errors import DiagnosticError, UnsupportedError, UsageError
+from zbroker.errors import DiagnosticError, ProtocolError, UsageError
 from zbroker.log import Log
 from zbroker.origin.association import Association
 from zbroker.origin.interface import TermList
@@ -16,12 +17,12 @@ from zbroker.origin.session import Response, Session, TargetInfo, as_tree, scan_
 from zbroker.origin.syntaxes import SYNTAX_REFUSED, Syntaxes
 from zbroker.origin.terms import encoded
 from zbroker.profiles.model import Profile
-from zbroker.protocol import diagnostics, oids, queries
+from zbroker.protocol import diagnostics, oids, queries, states
 from zbroker.protocol.common import OtherInfo
 from zbroker.protocol.connection import Received
 from zbroker.protocol.control import ResourceReportRequest, ResourceReportResponse
 from zbroker.protocol.messages import Message, ResultSetStatus, SearchRequest, SearchResponse
-from zbroker.protocol.records import WholeRecord
+from zbroker.protocol.records import ResponseRecord, WholeRecord
 from zbroker.protocol.resources import ResourceReport
 from zbroker.query.mapping import to_rpn
 from zbroker.query.tree import Query
@@ -93,6 +94,7 @@ class Z3950Session(Session):
         position: int = 1,
         step: int = 0,
         databases: Sequence[str] | None = None,
+        other_info: Iterable[OtherInfo] = (),
     ) -> TermList:
         from zbroker.origin import scanning
         from zbroker.protocol.scan import ScanResponse
@@ -100,10 +102,17 @@ class Z3950Session(Session):
         self._require("scan")
         term = scanning.start_term(scan_start(start, count, position), self.profile, self._query_encoding)
         request = scanning.request(term, self._databases(databases), count=count, position=position, step=step)
-        response = await self.exchange(request, ScanResponse)
+        response = await self._association.exchange(replace(request, other_info=tuple(other_info)), ScanResponse)
         return scanning.term_list(response, count, self.profile.query_encoding or self.profile.encoding)
 
-    async def sort(self, sets: Sequence[ResultSet], keys: Sequence[SortBy], *, into: str | None = None) -> ResultSet:
+    async def sort(
+        self,
+        sets: Sequence[ResultSet],
+        keys: Sequence[SortBy],
+        *,
+        into: str | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> ResultSet:
         from zbroker.origin import sorting
         from zbroker.protocol.sort import SortRequest, SortResponse
 
@@ -117,17 +126,19 @@ class Z3950Session(Session):
             input_result_sets=tuple(hits.name for hits in inputs),
             sorted_result_set=name,
             keys=tuple(sorting.key_spec(key, self.profile) for key in keys),
+            other_info=tuple(other_info),
         )
-        output = self._result_sets.get(name)
-        if output:
+        if len(inputs) == 1 and inputs[0].name == name:
+            output = inputs[0]
             output.forget_piggybacked()
-        response = await self._association.exchange(request, SortResponse, result_set=name)
-        order = sorting.order_of(response)
-        if output is None or inputs != [output]:
+        else:
             # The response has no count. Where the inputs overlap, their sum is too high.
             output = self._new_result_set(name, sum(hits.count for hits in inputs))
             output.whole = all(hits.whole for hits in inputs)
-        output.order, output.other_info = order, response.other_info
+        response = await self._association.exchange(
+            request, SortResponse, result_set=name, sending=self._using(*inputs, making=output)
+        )
+        output.order, output.other_info = sorting.order_of(response), response.other_info
         output._note(*diagnostics.read_all(response.diagnostics))
         return output
 
@@ -137,7 +148,7 @@ class Z3950Session(Session):
         self._require("delete")
         names = tuple(hits if isinstance(hits, str) else self._current(hits).name for hits in sets)
         request = DeleteRequest(function=DeleteFunction.LIST if names else DeleteFunction.ALL, result_sets=names)
-        response = await self.exchange(request, DeleteResponse)
+        response = await self._association.exchange(request, DeleteResponse)
         statuses = (*response.list_statuses, *response.bulk_statuses)
         kept = {entry.result_set: entry.status for entry in statuses if entry.status != DeleteStatus.SUCCESS}
         if kept or response.status == DeleteStatus.SUCCESS:
@@ -154,7 +165,7 @@ class Z3950Session(Session):
         if latest and reference is None:
             raise UsageError("no operation has ended yet, so there is none to report on")
         request = ResourceReportRequest(operation_id=reference, report_format=association.questions.report_format)
-        response = await self.exchange(request, ResourceReportResponse)
+        response = await self._association.exchange(request, ResourceReportResponse)
         return association.questions.tell(response.report, reference)
 
     def trigger_report(self, *, question: bool = False) -> None:
@@ -167,7 +178,24 @@ class Z3950Session(Session):
         self._association.cancel()
 
     async def exchange(self, request: Message, response: type[Response]) -> Response:
-        return await self._association.exchange(request, response)
+        if not states.is_answered_by(request, response):
+            raise UsageError(f"{type(request).__name__} is not a request that {response.__name__} answers")
+        records: list[WholeRecord] = []
+
+        async def keep(received: Received) -> None:
+            if received.fault:
+                raise self._association.fail(ProtocolError(received.fault, stage=request.SERVICE))
+            records.extend(received.records)
+
+        # Whoever holds the set that it replaces must not be served the new one.
+        name = request.result_set if isinstance(request, SearchRequest) else getattr(request, "sorted_result_set", None)
+        sending = self._using(making=None if name is None else self._new_result_set(name))
+        answer = await self._association.exchange(request, response, receive=keep, result_set=name, sending=sending)
+        whole: dict[str, Any] = {"records": tuple(ResponseRecord(*record) for record in records)} if records else {}
+        return replace(answer, **whole)
+
+    def _keep_secret(self, secret: str) -> None:
+        self._association.protocol.secrets.add(secret)
 
     async def _search(self, request: SearchRequest) -> Z3950ResultSet:
         piggybacked: list[WholeRecord] = []
@@ -175,13 +203,10 @@ class Z3950Session(Session):
         async def keep(received: Received) -> None:
             piggybacked.extend(received.records)
 
-        name = request.result_set
-        earlier = self._result_sets.pop(name, None)
-        try:
-            response = await self._association.exchange(request, SearchResponse, receive=keep, result_set=name)
-        except (UnsupportedError, UsageError):  # Nothing was sent.
-            self._result_sets |= {name: earlier} if earlier else {}
-            raise
+        hits = self._new_result_set(request.result_set)
+        response = await self._association.exchange(
+            request, SearchResponse, receive=keep, result_set=hits.name, sending=self._using(making=hits)
+        )
         said = diagnostics.read_all(response.diagnostics)
         subset = response.result_set_status == ResultSetStatus.SUBSET
         # No hits beside a diagnostic is a failure, whatever the status says.
@@ -189,9 +214,9 @@ class Z3950Session(Session):
             raise DiagnosticError(said, stage="search")
         if response.result_count < 0:
             raise DiagnosticError(said, stage="search", otherwise=f"the target counts {response.result_count} hits")
-        hits = self._new_result_set(name, response.result_count)
+        hits.count = response.result_count
         hits.whole = not subset and not any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in said)
-        hits.search_info, hits.other_info = response.additional_search_info, response.other_info
+        hits._search_info, hits.other_info = response.additional_search_info, response.other_info
         hits._note(*(diagnostic for diagnostic in said if diagnostic.bib1 not in _NO_PIGGYBACK))
         if response.result_set_status == _ESTIMATE:
             hits._note("the target's count is an estimate")
@@ -211,9 +236,17 @@ class Z3950Session(Session):
             syntax=oids.syntax_oid(self._syntaxes.candidates()[0]),
         )
 
-    def _new_result_set(self, name: str, count: int) -> Z3950ResultSet:
-        hits = self._result_sets[name] = Z3950ResultSet(self, self._syntaxes, name, count)
-        return hits
+    def _new_result_set(self, name: str, count: int = 0) -> Z3950ResultSet:
+        return Z3950ResultSet(self, self._syntaxes, name, count)
+
+    @contextmanager
+    def _using(self, *inputs: ResultSet, making: Z3950ResultSet | None = None) -> Iterator[None]:
+        """Around the sending of a request, since another task may replace a set while this one waits its turn."""
+        for hits in inputs:
+            self._current(hits)
+        yield
+        if making:
+            self._result_sets[making.name] = making
 
     def _current(self, hits: ResultSet) -> Z3950ResultSet:
         """The target knows sets only by name, and would serve a later search's records as this one's."""

@@ -33,6 +33,7 @@ from zbroker.protocol.messages import (
 )
 from zbroker.protocol.reassembly import Reassembler
 from zbroker.protocol.records import WholeRecord
+from zbroker.protocol.secrets import Secrets
 from zbroker.protocol.states import Event, Role, State, Step
 
 
@@ -89,6 +90,10 @@ class Connection:
         self.agreement: Agreement | None = None
         #: Of InternationalStrings. Change it once a character set has been negotiated.
         self.encoding = encoding
+        #: Masked in whatever the peer says.
+        self.secrets = Secrets()
+        #: Whether to send only what VisibleString holds, as version 2 requires (section 4.4.2.2.24).
+        self.ascii_only = False
         self._assumed = assumed_options or Options(0)
         self._max_record_bytes = max_record_bytes
         self._log = log or Log(__name__)
@@ -120,7 +125,7 @@ class Connection:
     def send(self, message: Message) -> bytes:
         """The bytes to write. The state moves on at once, so they must be written whole, and in order."""
         move = self._plan_ours(message)
-        data = apdu.encode(message, encoding=self.encoding, version=self._version)
+        data = apdu.encode(message, encoding="ascii" if self.ascii_only else self.encoding, version=self._version)
         self._trace("sent", message, data)
         self._make(move, message)
         return data
@@ -162,7 +167,7 @@ class Connection:
         return next((request.SERVICE for request in self.active), "")
 
     def _receive(self, frame: bytes) -> Received | None:
-        message = apdu.decode(frame, encoding=self.encoding)
+        message = self.secrets.masked(apdu.decode(frame, encoding=self.encoding))
         self._trace("received", message, frame)
         event = states.event_of(message, ours=False)
         try:

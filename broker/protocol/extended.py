@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Annotated, TypeAlias
 
 from zbroker.protocol.asn1 import OPTIONAL, Code, External, Implicit, Oid, sequence
-from zbroker.protocol.common import DiagRec, ElementSetName, IntUnit
-from zbroker.protocol.messages import Message, MessageInformation
+from zbroker.protocol.common import DiagRec, ElementSetName, IntUnit, OtherInformation
+from zbroker.protocol.messages import Message
 
 
 class Function(Code):
@@ -54,7 +54,7 @@ class ExtendedServicesRequest(Message):
     parameters: Annotated[External | None, Implicit(10)] = None
     wait_action: Annotated[WaitAction, Implicit(11)] = WaitAction.WAIT_IF_POSSIBLE
     elements: ElementSetName | None = None
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()
 
 
 class OperationStatus(Code):
@@ -71,4 +71,4 @@ class ExtendedServicesResponse(Message):
     status: Annotated[OperationStatus, Implicit(3)]
     diagnostics: Annotated[tuple[DiagRec, ...], Implicit(4), OPTIONAL] = ()
     task_package: Annotated[External | None, Implicit(5)] = None
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()

@@ -39,7 +39,7 @@ from zbroker.protocol.common import (
 from zbroker.protocol.records import NamePlusRecord
 from zbroker.protocol.rpn import Query
 
-#: Outside Init, where unknown members are ignored, other-information belongs to version 3.
+#: Version 2 has other-information only in Scan, Sort and Extended Services, and in Init, where it can be ignored.
 MessageInformation: TypeAlias = Annotated[OtherInformation, Version3("other-information")]
 _SearchInformation: TypeAlias = Annotated[OtherInformation, Implicit(203), Version3("additional search information")]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from zbroker.protocol.asn1 import OPTIONAL, Code, Explicit, Implicit, Oid, sequence
 from zbroker.protocol.common import AttributeList, AttributesPlusTerm, DatabaseName, DiagRec, OtherInformation, Term
-from zbroker.protocol.messages import Message, MessageInformation
+from zbroker.protocol.messages import Message
 
 
 @sequence
@@ -21,7 +21,7 @@ class ScanRequest(Message):
     step_size: Annotated[int | None, Implicit(5)] = None
     count: Annotated[int, Implicit(6)]
     preferred_position: Annotated[int | None, Implicit(7)] = None
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()
 
 
 class ScanStatus(Code):
@@ -82,4 +82,4 @@ class ScanResponse(Message):
     position_of_term: Annotated[int | None, Implicit(6)] = None
     listing: Annotated[ListEntries, Implicit(7), OPTIONAL] = ListEntries()
     attribute_set: Annotated[Oid | None, Implicit(8)] = None
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()

@@ -212,10 +212,15 @@ def _octets_tagged_as(kind: Any) -> Any:
 
 
 def _text(kind: Any) -> _Codec:
+    def lower(text: str, context: _Context) -> bytes:
+        if context.version < 3 and context.encoding == "ascii" and not text.isascii():
+            raise Version3Error("a name or text that is not ASCII, unless the profile gives a query_encoding,")
+        return str.encode(text, context.encoding)
+
     return _Codec(
         _octets_tagged_as(kind),
         (str,),
-        lambda text, context: str.encode(text, context.encoding),
+        lower,
         lambda decoded, context: primitives.text_of(bytes(decoded), context.encoding),
     )
 

@@ -6,8 +6,8 @@ from typing import Annotated, TypeAlias
 
 from zbroker.protocol import oids
 from zbroker.protocol.asn1 import OPTIONAL, Code, Explicit, Implicit, Nulls, Oid, sequence
-from zbroker.protocol.common import AttributeList, DatabaseName, DiagRec, Specification
-from zbroker.protocol.messages import Message, MessageInformation
+from zbroker.protocol.common import AttributeList, DatabaseName, DiagRec, OtherInformation, Specification
+from zbroker.protocol.messages import Message
 
 
 @sequence
@@ -66,7 +66,7 @@ class SortRequest(Message):
     sorted_result_set: Annotated[str, Implicit(4)] = "default"
     #: From major to minor.
     keys: Annotated[tuple[SortKeySpec, ...], Implicit(5)]
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()
 
 
 class SortStatus(Code):
@@ -91,4 +91,4 @@ class SortResponse(Message):
     status: Annotated[SortStatus, Implicit(3)]
     result_set_status: Annotated[SortedSetStatus | None, Implicit(4)] = None
     diagnostics: Annotated[tuple[DiagRec, ...], Implicit(5), OPTIONAL] = ()
-    other_info: MessageInformation = ()
+    other_info: OtherInformation = ()

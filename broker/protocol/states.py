@@ -135,3 +135,9 @@ def event_of(message: Message, *, ours: bool) -> Event:
     if message.SERVICE == "close":
         return Event.SEND_CLOSE if ours else Event.RECEIVE_CLOSE
     return Event.QUESTION if getattr(message, "response_required", False) else Event.NOTICE
+
+
+def is_answered_by(request: Message, response: type[Message]) -> bool:
+    """Whether the one starts an operation after Init, and the other ends it."""
+    events = _EVENTS.get(request.TAG), _EVENTS.get(response.TAG)
+    return events == (Event.REQUEST, Event.RESPONSE) and request.SERVICE == response.SERVICE
