@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import sqlalchemy as sa
 
-from zbroker.matching.clustering import CROWD
+from zbroker.matching.clustering import CROWD, LOOSE_CROWD
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
 from zbroker.storage.tables.clusters import crowded_keys, match_keys
@@ -15,6 +15,11 @@ Keys = Mapping[int, tuple[int, ...]]
 
 _key, _fingerprint = match_keys.c.key, match_keys.c.fingerprint
 _PAGE = 500
+
+
+def crowd(key: int) -> int:
+    """The most fingerprints that may share a key. Loose keys are the odd ones."""
+    return LOOSE_CROWD if key % 2 else CROWD
 
 
 def shared_blocks(connection: sa.Connection, keys: Collection[int]) -> dict[int, list[int]]:
@@ -27,7 +32,7 @@ def shared_blocks(connection: sa.Connection, keys: Collection[int]) -> dict[int,
 
 def every_block(connection: sa.Connection) -> Iterator[list[list[int]]]:
     """All the blocks that give candidates, some at a time."""
-    page = _shared().having(sa.func.count() <= CROWD).order_by(_key).limit(_PAGE)
+    page = _shared().having(~_too_many()).order_by(_key).limit(_PAGE)
     blocks = _blocks(connection, page)
     while blocks:
         yield [blocks[key] for key in sorted(blocks)]
@@ -58,7 +63,7 @@ def mark_crowded(connection: sa.Connection, keys: Collection[int]) -> None:
 
 
 def mark_all_crowded(connection: sa.Connection) -> None:
-    crowded = sa.select(_key).group_by(_key).having(sa.func.count() > CROWD)
+    crowded = sa.select(_key).group_by(_key).having(_too_many())
     connection.execute(crowded_keys.insert().from_select(["key"], crowded))
 
 
@@ -67,7 +72,11 @@ def _crowded(connection: sa.Connection, keys: Collection[int]) -> list[int]:
 
 
 def _is_crowded(connection: sa.Connection, key: int) -> bool:
-    return connection.scalar(sa.select(_key).where(_key == key).offset(CROWD).limit(1)) is not None
+    return connection.scalar(sa.select(_key).where(_key == key).offset(crowd(key)).limit(1)) is not None
+
+
+def _too_many() -> sa.ColumnElement[bool]:
+    return sa.func.count() > sa.case((_key % 2 == 0, CROWD), else_=LOOSE_CROWD)
 
 
 def _shared() -> bulk.Select:

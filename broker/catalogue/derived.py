@@ -8,7 +8,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple
 
-from zbroker.matching.clustering import signature
+from zbroker.matching.clustering import LOOSE, signature
 from zbroker.matching.matcher import Matcher
 from zbroker.records.description import Description, describe
 from zbroker.records.folding import fold
@@ -72,7 +72,9 @@ def unpack_keys(packed: bytes) -> tuple[int, ...]:
 
 
 def _hash(key: str) -> bytes:
-    return blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest()
+    """Odd for a loose key and even for any other, so that the store can tell which limit applies."""
+    number = int.from_bytes(blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest())
+    return (number & ~1 | key.startswith(LOOSE)).to_bytes(8, "little")
 
 
 def _digits(at: datetime) -> int:

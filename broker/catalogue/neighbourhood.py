@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from zbroker.catalogue import blocks
 from zbroker.catalogue.derived import unpack_keys
 from zbroker.catalogue.judge import Judge, Pair
-from zbroker.matching.clustering import CROWD, partition
+from zbroker.matching.clustering import partition
 from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
@@ -94,7 +94,7 @@ class Neighbourhood:
         }
         shared = blocks.shared_blocks(self._connection, {key for own in keys.values() for key in own})
         # A key that has just become crowded no longer makes candidates, which may undo matches among its holders.
-        crowded = [key for key, block in shared.items() if len(block) > CROWD]
+        crowded = [key for key, block in shared.items() if len(block) > blocks.crowd(key)]
         blocks.mark_crowded(self._connection, crowded)
         reached = {fingerprint for key in crowded for fingerprint in shared.pop(key)}
         for pair, verdict in self._judge.verdicts(self._connection, self._pairs(keys, shared), self._unstored):

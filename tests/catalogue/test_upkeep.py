@@ -7,7 +7,7 @@ import sqlalchemy as sa
 import zbroker
 from support.catalogue import WordMatcher, groups, titled
 from support.marc import WORDS, book, shelf
-from zbroker.catalogue import blocks, judge, neighbourhood
+from zbroker.catalogue import blocks, judge
 from zbroker.matching import clustering
 from zbroker.matching.matcher import DefaultMatcher, Verdict
 from zbroker.records.description import describe
@@ -65,8 +65,9 @@ def disturb(rng, catalogue, live):
 def test_any_history_gives_the_clusters_of_the_live_records_and_a_feed_that_follows(
     catalogue, store_location, monkeypatch, seed
 ):
-    for module in (clustering, blocks, neighbourhood):
-        monkeypatch.setattr(module, "CROWD", 3)
+    for module in (clustering, blocks):
+        monkeypatch.setattr(module, "CROWD", 4)
+        monkeypatch.setattr(module, "LOOSE_CROWD", 2)
     monkeypatch.setattr(judge, "CACHE_SIZE", 2)
     rng, live, mirror, token = random.Random(seed), {}, {}, "0"
     with Store(store_location) as store:

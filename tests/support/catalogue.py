@@ -4,6 +4,7 @@ import pytest
 
 import zbroker
 from support.marc import book
+from zbroker.matching.clustering import LOOSE
 from zbroker.matching.matcher import Verdict
 
 
@@ -11,7 +12,7 @@ class WordMatcher:
     """Titles that share a word match, unless their years are more than one apart. A question mark raises doubt."""
 
     def keys(self, description):
-        return description.sort_title.split()
+        return [LOOSE + word if word.startswith(("f", "g", "h")) else word for word in description.sort_title.split()]
 
     def judge(self, one, other):
         shared = len(set(self.keys(one)) & set(self.keys(other)))
