@@ -18,9 +18,9 @@ INTEGER_BITS = 256
 OID_BYTES = 128
 #: Segments in the answer to one Present.
 SEGMENTS = 100_000
-#: Access and resource control requests in a row, with no record or response between them.
-QUESTIONS = 10_000
-#: Challenges in one operation that are answered from the profile. Repeating a wrong login could lock the account.
+#: Questions and empty segments in a row, with no record or response between them.
+IDLE_MESSAGES = 10_000
+#: Challenges in a row that are answered from the profile. Repeating a wrong login could lock the account.
 LOGIN_ATTEMPTS = 3
 #: Timeouts that an answer may last while it brings bytes or questions but no record.
 TIMEOUTS_WITHOUT_PROGRESS = 5

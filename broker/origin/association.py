@@ -53,8 +53,8 @@ class Association:
         self._failure: Exception | None = None
         self._operations: dict[bytes | None, _Operation] = {}
         self._turns: defaultdict[str | None, trio.Semaphore] = defaultdict(lambda: trio.Semaphore(1))
-        self._started = self._questions_in_a_row = 0
-        #: The reference id of the operation that ended last.
+        self._started = self._idle_messages = 0
+        #: The reference id of the operation that ended last, reports apart.
         self.latest_reference: bytes | None = None
         self._outbox, self._unsent = trio.open_memory_channel[bytes](math.inf)
         self._patience = Patience()
@@ -178,8 +178,10 @@ class Association:
         return operation
 
     def _finish(self, operation: _Operation) -> None:
-        self.latest_reference = operation.subject.request.reference_id
-        del self._operations[self.latest_reference]
+        request = operation.subject.request
+        del self._operations[request.reference_id]
+        if request.SERVICE != "resource-report":
+            self.latest_reference = request.reference_id
         operation.sender.close()
         if operation.turn:
             operation.turn.release()
@@ -187,7 +189,7 @@ class Association:
 
     def _expect_next(self) -> None:
         """One clock serves all operations: a target that works through them in turn is not slow for the last."""
-        self._questions_in_a_row = 0
+        self._idle_messages = 0
         self._grace.deadline = min((operation.give_up for operation in self._operations.values()), default=math.inf)
         if oldest := next(iter(self._operations.values()), None):
             request, profile = oldest.subject.request, self._profile
@@ -253,8 +255,12 @@ class Association:
                 await self._on_answer(received, operation)
 
     async def _on_answer(self, received: Received, operation: _Operation) -> None:
-        self._patience.message_ended(useful=received.fault is None)
+        empty = isinstance(received.message, Segment) and not received.message.records
+        self._patience.message_ended(useful=received.fault is None and not empty)
+        if empty:
+            self._count_idle("empty segments")
         if received.final or received.records:
+            operation.subject.challenges = 0  # Whatever login was given has been accepted.
             # Its caller has gone, or the association ended while we waited for room.
             with suppress(trio.BrokenResourceError, trio.ClosedResourceError):
                 try:
@@ -268,14 +274,17 @@ class Association:
 
     async def _on_question(self, question: Message, operation: _Operation | None) -> None:
         self._patience.message_ended(useful=False)
-        self._questions_in_a_row += 1
-        if self._questions_in_a_row > limits.QUESTIONS:
-            raise ProtocolError(f"the target sent {limits.QUESTIONS:,} {question.SERVICE} requests and nothing else")
+        self._count_idle(f"{question.SERVICE} requests")
         answer = await self.questions.answer(
             question, operation.subject if operation else None, self.protocol.agreement
         )
         if answer and self.alive:
             self._send(answer)
+
+    def _count_idle(self, what: str) -> None:
+        self._idle_messages += 1
+        if self._idle_messages > limits.IDLE_MESSAGES:
+            raise ProtocolError(f"the target sent {limits.IDLE_MESSAGES:,} {what} and nothing else")
 
     def _on_close(self, close: Close) -> None:
         self.questions.tell(close.report)

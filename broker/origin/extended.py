@@ -150,6 +150,8 @@ class ExtendedServices:
         **options: Unpack[PackageOptions],
     ) -> TaskResult:
         """Order the item at one position of a result set."""
+        if not 1 <= position <= hits.count:
+            raise UsageError(f"there is no item {position} among {hits.count} hits; positions start at 1")
         customer = Customer(contact=contact, billing=billing) if contact or billing else None
         item = OrderedItem(in_result_set=ResultSetItem(result_set=self._session._current(hits).name, position=position))
         return await self.create(ItemOrder(customer=customer, item=item), name=name, **options)

@@ -246,7 +246,7 @@ class _Cursor:
             self._ready += page.entries
             self._next += page.count
             if not page.count or page.status in ("access-control", "stopped-by-origin"):
-                reason = "" if page.status == "success" else f" ({page.status})"
+                reason = "" if page.status in ("success", "too-big") else f" ({page.status})"
                 self._hits._note(f"the records ended at {self._next - 1} of {self._hits.count}{reason}")
                 self._end = self._next
         if not self._ready:

@@ -12,6 +12,7 @@ from zbroker.origin.interface import Service, TermList
 from zbroker.origin.results import ResultSet
 from zbroker.profiles.model import Profile
 from zbroker.query.parse import parse_query
+from zbroker.query.shape import checked
 from zbroker.query.tree import Clause, Query, Term
 
 if TYPE_CHECKING:
@@ -160,7 +161,7 @@ class Session(ABC):
 
     async def exchange(self, request: Message, response: type[Response]) -> Response:
         """Send a request of `zbroker.z3950.messages` as it stands. The response has every Segment's records."""
-        raise self._lacks(request.SERVICE)
+        raise self._lacks("the messages of Z39.50", request.SERVICE)
 
     def _current(self, hits: ResultSet) -> ResultSet:
         """The set itself, if the target still has it under its name."""
@@ -180,7 +181,7 @@ class Session(ABC):
 
 
 def as_tree(query: Query | str) -> Query:
-    return parse_query(query) if isinstance(query, str) else query
+    return parse_query(query) if isinstance(query, str) else checked(query)
 
 
 def scan_start(start: Query | str, count: int, position: int) -> Clause | Term:

@@ -219,12 +219,12 @@ class _SruResultSet(ResultSet):
         if len(retrieval.ranges) > 1 or retrieval.composition or retrieval.other_info:
             raise self._session._lacks("additional ranges, CompSpec or other-information", "present")
         [wanted] = retrieval.ranges
-        response = await self._page(wanted, retrieval.syntax)
+        response = await self._page(wanted, _SCHEMAS.get(retrieval.syntax, (retrieval.syntax,))[0])
         records = response.records()
         if not records and response.diagnostics:
             raise DiagnosticError(response.diagnostics, stage="present")
-        # Some servers count 0, or only the page, when they send records.
-        if response.count is not None and response.count >= (wanted.start + len(records) - 1 if records else 0):
+        # A set may shrink, but a sudden zero, or a count that stops short of its own page, is the server's fault.
+        if response.count and response.count >= (wanted.start + len(records) - 1 if records else 0):
             self.count = response.count
         self._check_paging(wanted.start, records)
         entries = list(self._entries(wanted, records))

@@ -14,6 +14,9 @@ import trio
 from zbroker.errors import ConfigError, ConnectError, TargetTimeoutError
 from zbroker.profiles.model import Profile
 
+#: OpenSSL's codes for a chain that is self-signed, or whose issuer cannot be found.
+_UNKNOWN_AUTHORITY = (2, 18, 19, 20, 21)
+
 
 async def connect(profile: Profile, on_stage: Callable[[str], None]) -> trio.abc.Stream:
     """A stream to the target. With TLS, its certificate has been verified."""
@@ -66,8 +69,10 @@ def connect_timeout(profile: Profile) -> TargetTimeoutError:
 def unreachable(host: str, port: int, error: BaseException, *, stage: str = "connect") -> ConnectError:
     cause = root_cause(error)
     if isinstance(cause, ssl.SSLCertVerificationError):
-        advice = "if a private authority signed it, name that in the profile's ca_file"
-        return ConnectError(f"the certificate of {host} does not verify: {cause.verify_message}; {advice}", stage="tls")
+        reason = f"the certificate of {host} does not verify: {cause.verify_message}"
+        if cause.verify_code in _UNKNOWN_AUTHORITY:
+            reason += "; if a private authority signed it, name that in the profile's ca_file"
+        return ConnectError(reason, stage="tls")
     if isinstance(cause, ssl.SSLError) or stage == "tls":
         return ConnectError(f"the handshake failed ({in_words(cause)}); does port {port} speak TLS?", stage="tls")
     if isinstance(cause, socket.gaierror):

@@ -1,4 +1,4 @@
-"""The Access-control service (section 3.2.5), and the formats prompt-1, des-1 and krb-1 (Appendix 7)."""
+"""The Access-control service (section 3.2.5), and the formats prompt-1, des-1 and krb-1 (appendix ACC)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Object identifiers: those of Appendix 1 (OID), and later registrations that are met in practice."""
+"""Object identifiers: those of appendix OID, and later registrations that are met in practice."""
 
 from __future__ import annotations
 

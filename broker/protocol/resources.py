@@ -1,4 +1,4 @@
-"""Resource reports (Appendix 6): resource-1, whose 1992 form has the same encoding, resource-2, and SearchResult-1."""
+"""Resource reports (appendix RSC): resource-1, which is also the 1992 form, resource-2, and SearchResult-1."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""SearchResult-1 (Appendix 11): how each part of a query fared. It comes with a Search response, or as a report."""
+"""SearchResult-1 (appendix USR): how each part of a query fared. It comes with a Search response, or as a report."""
 
 from __future__ import annotations
 

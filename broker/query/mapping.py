@@ -46,7 +46,7 @@ _MASKS = {101: ("#", "#"), 104: ("?", "?#")}
 _FIELD_OF_USE = {use: field for field, index in INDEXES.items() if field != "all" for use in index.uses}
 _RELATION_OF_CODE = {code: cast(Relation, symbol) for symbol, code in RELATION_CODES.items()}
 #: For each Bib-1 type: the diagnostic for a value that no Clause can express, and the values that one can.
-_SUPPORTED = {
+SUPPORTED_VALUES = {
     USE: (114, {*_FIELD_OF_USE}),
     RELATION: (117, {*_RELATION_OF_CODE, _RELEVANCE, _ALWAYS_MATCHES}),
     POSITION: (119, {_FIRST_IN_FIELD, 3}),
@@ -219,7 +219,7 @@ def _bib1_values(attributes: tuple[Attribute, ...]) -> dict[int, int]:
     for attribute in attributes:
         if attribute.attribute_set != BIB1:
             raise _refusal(121, attribute.attribute_set)
-        if attribute.type not in _SUPPORTED:
+        if attribute.type not in SUPPORTED_VALUES:
             raise _refusal(113, attribute.type)
         value = _supported_value(attribute)
         if values.setdefault(attribute.type, value) != value:
@@ -229,7 +229,7 @@ def _bib1_values(attributes: tuple[Attribute, ...]) -> dict[int, int]:
 
 def _supported_value(attribute: Attribute) -> int:
     """The attribute's value; of a list of them, the first that is supported (appendix 3, ATR.1.2)."""
-    condition, supported = _SUPPORTED[attribute.type]
+    condition, supported = SUPPORTED_VALUES[attribute.type]
     offered = attribute.value.items if isinstance(attribute.value, ComplexValue) else (attribute.value,)
     if not offered:
         raise _refusal(246, "empty list")

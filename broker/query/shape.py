@@ -1,14 +1,44 @@
-"""Keeps parsed queries shallow, so that a list of a thousand numbers is as safe to walk as a list of two."""
+"""Keeps queries sound and shallow, so that a list of a thousand numbers is as safe to walk as a list of two."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import get_args
 
 from zbroker import limits
 from zbroker.errors import QueryError
-from zbroker.query.tree import Boolean, Node, Operator, Proximity, depth, joined
+from zbroker.query.tree import (
+    Boolean,
+    Clause,
+    Node,
+    OpaqueQuery,
+    Operator,
+    Proximity,
+    Query,
+    Relation,
+    ResultSetRef,
+    Term,
+    depth,
+    joined,
+    nodes,
+)
 
 TOO_DEEP = f"the query has more than {limits.QUERY_DEPTH} operators or brackets inside one another"
+
+
+def checked(query: Query) -> Query:
+    """A tree that a caller built, regrouped if it is too deep. QueryError if it makes no sense."""
+    if isinstance(query, OpaqueQuery):
+        return query
+    for node in nodes(query):
+        match node:
+            case Clause(relation=relation) if relation not in get_args(Relation):
+                raise QueryError(f"{relation!r} is not a relation; they are {' '.join(get_args(Relation))}")
+            case Boolean(operator=operator) if operator not in get_args(Operator):
+                raise QueryError(f"{operator!r} is not an operator; they are {', '.join(get_args(Operator))}")
+        if not isinstance(node, Clause | Term | ResultSetRef | Boolean | Proximity):
+            raise QueryError(f"a query tree cannot hold {type(node).__name__}; parse_query turns text into a tree")
+    return balanced(query) if depth(query) > limits.QUERY_DEPTH else query
 
 
 def balanced(query: Node) -> Node:

@@ -26,7 +26,7 @@ from zbroker.protocol.formats.explain_target import CategoryInfo, CategoryList, 
 from zbroker.protocol.messages import Options
 from zbroker.query.attributes import EXP1, RELATION, USE, value_name
 from zbroker.query.indexes import INDEXES
-from zbroker.query.mapping import _SUPPORTED as SUPPORTED
+from zbroker.query.mapping import SUPPORTED_VALUES as SUPPORTED
 from zbroker.query.tree import Boolean, Query, ResultSetRef, Term
 from zbroker.records.raw import RawRecord
 from zbroker.target.backend import SCAN_FIELDS, SORT_FIELDS, SYNTAXES, Item, refusal

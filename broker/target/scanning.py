@@ -5,7 +5,8 @@ from __future__ import annotations
 from zbroker.errors import DiagnosticError
 from zbroker.protocol import oids, queries
 from zbroker.protocol.scan import ListEntries, ScanRequest, ScanResponse, ScanStatus, TermInfo
-from zbroker.query.attributes import USE
+from zbroker.query.attributes import COMPLETENESS, USE
+from zbroker.query.tree import BIB1, TEXT_FIELDS, Attribute
 from zbroker.target.backend import field_of, refusal
 from zbroker.target.operation import Context
 
@@ -32,8 +33,7 @@ async def _scan(request: ScanRequest, context: Context) -> ScanResponse:
     if start.kind not in ("general", "string", "numeric"):
         raise refusal(229, start.kind)
     text = context.text_of(start.value) if isinstance(start.value, bytes) else str(start.value)
-    if (field := field_of(start.attributes)) is None:
-        raise refusal(114, next(each.value for each in start.attributes if each.type == USE))
+    field = _term_list(start.attributes)
     view = await context.view(request.databases)
     if len(view.databases) > 1:
         raise refusal(111, 1)
@@ -49,3 +49,17 @@ async def _scan(request: ScanRequest, context: Context) -> ScanResponse:
         position_of_term=len(earlier) + 1 - skipped,
         listing=ListEntries(entries=entries),
     )
+
+
+def _term_list(attributes: tuple[Attribute, ...]) -> str:
+    """The field to list. Relation, position, structure and truncation make no difference to a list of words."""
+    for each in attributes:
+        if each.attribute_set != BIB1:
+            raise refusal(121, each.attribute_set)
+        if not USE <= each.type <= COMPLETENESS:
+            raise refusal(113, each.type)
+    if (field := field_of(attributes)) is None:
+        raise refusal(114, next(each.value for each in attributes if each.type == USE))
+    if field in TEXT_FIELDS and any(each.type == COMPLETENESS and each.value != 1 for each in attributes):
+        raise refusal(122, "words are listed, not whole headings")
+    return field

@@ -163,8 +163,21 @@ async def test_an_endless_answer_is_given_up(autojump_clock, endless):
     assert 40 < trio.current_time() < 80
 
 
+async def test_a_flood_of_empty_segments_is_given_up(monkeypatch):
+    monkeypatch.setattr("zbroker.limits.IDLE_MESSAGES", 50)
+
+    async def script(peer):
+        await peer.accept(Options.LEVEL_1_SEGMENTATION)
+        await peer.find(9)
+        await repeating(Segment(), pause=0)(peer)
+
+    async with scripted(script) as session:
+        with pytest.raises(errors.ProtocolError, match="50 empty segments and nothing else"):
+            await (await session.search("x")).fetch(1, 5)
+
+
 async def test_a_flood_of_questions_is_given_up(monkeypatch):
-    monkeypatch.setattr("zbroker.limits.QUESTIONS", 50)
+    monkeypatch.setattr("zbroker.limits.IDLE_MESSAGES", 50)
 
     async def script(peer):
         await peer.accept(Options.RESOURCE_CONTROL)

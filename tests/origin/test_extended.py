@@ -10,7 +10,7 @@ from support.dissect import yaz_text
 from support.formats import filled
 from support.marc import book
 from support.scripted import diagnostic, presented, scripted
-from zbroker.errors import DiagnosticError, UnsupportedError
+from zbroker.errors import DiagnosticError, UnsupportedError, UsageError
 from zbroker.origin.connect import open_session
 from zbroker.protocol import oids, queries
 from zbroker.protocol.extended import ExtendedServicesRequest, ExtendedServicesResponse, Function, OperationStatus
@@ -165,3 +165,13 @@ async def test_nothing_is_sent_to_a_target_without_the_service():
         with pytest.raises(UnsupportedError):
             await session.extended.delete(ItemOrder, name="mine")
         assert len(session.heard) == 1
+
+
+async def test_only_an_item_of_a_current_result_set_is_ordered(ztest):
+    async with open_session(ztest.address) as session:
+        replaced, hits = await session.search("9"), await session.search("3")
+        with pytest.raises(UsageError, match="replaced"):
+            await session.extended.order(replaced, 1)
+        with pytest.raises(UsageError, match="no item 4 among 3"):
+            await session.extended.order(hits, 4)
+    assert "extendedServicesRequest" not in ztest.apdus()

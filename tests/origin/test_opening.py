@@ -200,9 +200,10 @@ async def test_tls_works_with_the_profiles_authority(nursery, tmp_path):
 @pytest.mark.parametrize(("name", "trusted"), [("127.0.0.1", False), ("other.example", True)])
 async def test_an_unknown_authority_or_a_wrong_name_is_refused(nursery, tmp_path, name, trusted):
     address, ca_file = await serve_tls(nursery, tmp_path, name)
-    with pytest.raises(errors.ConnectError, match=r"tls: the certificate of 127\.0\.0\.1 does not verify"):
+    with pytest.raises(errors.ConnectError, match=r"tls: the certificate of 127\.0\.0\.1 does not verify") as caught:
         async with open_session(Profile(address=address, ca_file=ca_file if trusted else None)):
             pass
+    assert ("ca_file" in str(caught.value)) != trusted
 
 
 async def test_tls_to_a_plain_port_says_so(ztest):

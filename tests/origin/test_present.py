@@ -1,12 +1,16 @@
 """Searching and fetching, from targets that bend the rules as real ones do."""
 
+from functools import partial, reduce
+
 import pytest
+import trio
 
 from support.scripted import contents, diagnostic, presented, record, refused, scripted, surrogate
 from zbroker import errors, limits
 from zbroker.origin.refetch import refetch
-from zbroker.protocol import oids
-from zbroker.protocol.common import CompSpec
+from zbroker.protocol import oids, queries
+from zbroker.protocol.common import CompSpec, OtherInfo
+from zbroker.protocol.formats import diag1
 from zbroker.protocol.messages import (
     Options,
     PresentRequest,
@@ -17,6 +21,8 @@ from zbroker.protocol.messages import (
     Segment,
 )
 from zbroker.protocol.records import Fragment, Part, ResponseRecord
+from zbroker.protocol.search_result import QueryTerm, Subquery, write_subqueries
+from zbroker.query.tree import Boolean, Clause, OpaqueQuery, Term, operands
 
 
 def answering(*responses, count=9, options=(), version=3):
@@ -297,3 +303,66 @@ async def test_a_target_that_refuses_piggybacking_is_asked_again_without():
         assert (await session.search("x")).count == 3
         await session.search("y")
     assert [request.syntax for request in session.heard[1:4]] == [oids.MARC21, None, None]
+
+
+async def test_a_set_that_another_task_replaces_meanwhile_is_not_read():
+    async def script(peer):
+        await peer.accept()
+        await peer.find(1)
+        await peer.find(2)
+
+    async with scripted(script) as session, trio.open_nursery() as nursery:
+        nursery.start_soon(session.search, "second")
+        first = await session.search("first")
+        with pytest.raises(errors.UsageError, match="replaced"):
+            await first.records()
+    assert not presents(session)
+
+
+async def test_reading_goes_on_with_smaller_pages_when_one_is_refused():
+    async with scripted(answering(refused(13), None, None, None)) as session:
+        assert len(await (await session.search("x")).records()) == 9
+    assert [request.count for request in presents(session)] == [9, 4, 4, 1]
+
+
+async def test_diagnostics_are_read_in_every_form_and_number():
+    external = diag1.write([diag1.Entry(diagnostic=diagnostic(109, "rare"))])
+    failure = SearchResponse(result_count=0, succeeded=False, diagnostics=(diagnostic(235, "Bücher"), external))
+    async with scripted(searching(failure)) as session:
+        with pytest.raises(errors.DiagnosticError) as caught:
+            await session.search("x")
+    assert [(each.bib1, each.addinfo) for each in caught.value.diagnostics] == [(235, "Bücher"), (109, "rare")]
+
+
+async def test_search_result_1_gives_the_hits_of_each_term():
+    parts = (Subquery(expression=QueryTerm(term=b"whale"), count=7), Subquery(full_query=True, count=2))
+    told = (OtherInfo(information=write_subqueries(parts)),)
+    async with scripted(
+        searching(SearchResponse(result_count=2, succeeded=True, additional_search_info=told))
+    ) as session:
+        hits = await session.search("x")
+    assert (hits.term_counts, hits.subqueries) == ((("whale", 7),), parts)
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        (Clause("title", "~", "x"), "not a relation"),
+        (Boolean("xor", Term("a"), Term("b")), "not an operator"),
+        (Boolean("and", "a", "b"), "cannot hold str"),
+        (Boolean("and", Term("a"), OpaqueQuery(2, b"b")), "cannot hold OpaqueQuery"),
+        (None, "cannot hold NoneType"),
+    ],
+)
+async def test_a_tree_that_makes_no_sense_is_not_sent(query, said):
+    async with scripted(searching()) as session:
+        with pytest.raises(errors.QueryError, match=said):
+            await session.search(query)
+        assert len(session.heard) == 1
+
+
+async def test_a_long_chain_of_one_operator_is_regrouped():
+    terms = [Term(b"%d" % number) for number in range(1200)]
+    async with scripted(answering()) as session:
+        await session.search(reduce(partial(Boolean, "or"), terms))
+    assert list(operands(queries.from_wire(session.heard[1].query))) == terms

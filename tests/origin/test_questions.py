@@ -6,7 +6,7 @@ import pytest
 import trio
 from trio.testing import wait_all_tasks_blocked
 
-from support.scripted import presented, scripted
+from support.scripted import presented, record, scripted
 from zbroker import errors
 from zbroker.protocol import access
 from zbroker.protocol.access import AccessControlRequest, AccessControlResponse, PromptType
@@ -29,6 +29,7 @@ from zbroker.protocol.messages import (
     ResultSetStatus,
     SearchRequest,
     SearchResponse,
+    Segment,
 )
 from zbroker.protocol.resources import Estimate, EstimateType, write_report
 
@@ -268,3 +269,39 @@ async def test_a_login_that_is_missing_or_keeps_failing_is_a_refusal(login, answ
         async with scripted(script, **login):
             pass
     assert len(answers) == answered
+
+
+async def test_a_login_is_given_again_between_segments_for_as_long_as_records_come():
+    async def script(peer):
+        await peer.accept(Options.ACCESS_CONTROL, Options.LEVEL_1_SEGMENTATION)
+        await peer.find(9)
+        await peer.receive(PresentRequest)
+        for position in range(1, 10):
+            assert (await challenge(peer, prompts(PromptType.PASSWORD))).answers[0].answer == "sesame"
+            await peer.send(Segment(records=(record(position),)))
+        await peer.send(presented())
+
+    async with scripted(script, password="sesame") as session:
+        assert len(await (await session.search("x")).records()) == 9
+
+
+async def test_the_latest_operation_is_never_a_report():
+    async def script(peer):
+        await peer.accept(Options.RESOURCE_REPORT)
+        search = await peer.find(1)
+        for status in (ReportStatus.UNKNOWN_OPERATION, ReportStatus.OPERATION_ACTIVE):
+            assert (await peer.receive(ResourceReportRequest)).operation_id == search.reference_id
+            await peer.send(ResourceReportResponse(status=status))
+
+    async with scripted(script) as session:
+        await session.search("x")
+        assert [await session.resource_report(latest=True) for _ in range(2)] == [None, None]
+
+
+async def test_an_async_policy_is_not_taken_for_a_yes():
+    async def never(notice):
+        return False
+
+    with pytest.raises(errors.UsageError, match="plain function"):
+        async with scripted(opening={"policy": never}):
+            pass

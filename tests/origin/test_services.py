@@ -1,5 +1,7 @@
 """Every service against Zebra and yaz-ztest, whose APDU log is an independent reading of what we send."""
 
+from contextlib import nullcontext
+
 import pytest
 import trio
 
@@ -12,6 +14,7 @@ from zbroker.origin.interface import ScanTerm
 from zbroker.profiles.model import Profile
 from zbroker.protocol import oids, scan, sort
 from zbroker.protocol.common import CompSpec, OtherInfo, Specification
+from zbroker.protocol.delete import DeleteRequest, DeleteResponse, DeleteStatus, SetStatus
 from zbroker.protocol.messages import Options
 from zbroker.query.tree import Attribute, Clause, OpaqueQuery, ResultSetRef, all_of
 
@@ -225,3 +228,41 @@ async def test_explain_is_a_method_of_the_session_and_spares_its_result_set(libr
     async with open_session(library.url) as session:
         with pytest.raises(errors.UnsupportedError, match="extended"):
             await session.extended.save_query("walden", name="pond")
+
+
+async def test_version_2_has_other_information_in_scan_sort_and_extended_services(ztest):
+    async with open_session(Profile(address=ztest.address, version=2)) as session:
+        hits = await session.search("3")
+        await session.scan("title=cedar", count=2, other_info=[OtherInfo(information="with scan")])
+        await session.sort([hits], ["title"], other_info=[OtherInfo(information="with sort")])
+        await session.extended.save_query("x", name="mine", other_info=[OtherInfo(information="with task")])
+    for expected in ("with scan", "with sort", "with task"):
+        assert expected in ztest.apdus()
+
+
+@pytest.mark.parametrize(
+    ("settings", "sent"),
+    [({"version": 3}, True), ({"version": 2}, False), ({"version": 2, "query_encoding": "utf-8"}, True)],
+)
+async def test_names_are_ascii_under_version_2_unless_the_profile_gives_an_encoding(ztest, settings, sent):
+    async with open_session(Profile(address=ztest.address, **settings)) as session:
+        with nullcontext() if sent else pytest.raises(errors.UnsupportedError, match=r"not ASCII.*version 3"):
+            await session.search("3 é", name="Bücher")
+        await session.search("3 é")
+    assert ztest.apdus().count("searchRequest") == 1 + sent
+
+
+async def test_a_set_that_is_in_use_is_named_and_kept():
+    async def script(peer):
+        await peer.accept(Options.DELETE)
+        await peer.find(1)
+        await peer.receive(DeleteRequest)
+        in_use = (SetStatus(result_set="default", status=DeleteStatus.IN_USE),)
+        await peer.send(DeleteResponse(status=DeleteStatus.NOT_ALL_REQUESTED_DELETED, list_statuses=in_use))
+        await peer.present()
+
+    async with scripted(script) as session:
+        hits = await session.search("x")
+        with pytest.raises(errors.DiagnosticError, match="default: in use"):
+            await session.delete(hits)
+        assert await read(hits) == [b"1"]

@@ -306,3 +306,27 @@ async def test_https_is_verified(nursery, tmp_path):
     async with open_session(server.url) as session:
         with pytest.raises(errors.ConnectError, match=r"tls: the certificate .* does not verify"):
             await session.search("x")
+
+
+@pytest.mark.parametrize("told", [0, 2])
+async def test_a_count_that_the_page_itself_belies_does_not_end_the_reading(nursery, told):
+    def answer(asked):
+        if asked["maximumRecords"] == "0":
+            return envelope(count=9)
+        start = int(asked["startRecord"])
+        return envelope(*(item(f"<n>{n}</n>") for n in range(start, start + 3)), count=told)
+
+    async with talking_to(nursery, answer) as session:
+        assert len(await (await session.search("x")).records()) == 9
+
+
+async def test_a_syntax_is_asked_for_by_the_name_of_its_schema(nursery):
+    async with talking_to(nursery, lambda asked: envelope(item("<r/>"))) as session:
+        await (await session.search("x")).fetch(1, 1, syntax="marc21")
+    assert session.requests[-1].parameters["recordSchema"] == "marcxml"
+
+
+async def test_a_page_that_suddenly_counts_nothing_leaves_the_count_standing(nursery):
+    async with talking_to(nursery, lambda asked: envelope(count=0 if "startRecord" in asked else 9)) as session:
+        hits = await session.search("x")
+        assert (await hits.records(), hits.count, hits.notes) == ([], 9, ("the records ended at 0 of 9",))
