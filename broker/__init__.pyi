@@ -29,7 +29,6 @@ from .errors import TargetTimeoutError as TargetTimeoutError
 from .errors import UnsupportedError as UnsupportedError
 from .errors import UsageError as UsageError
 from .federation.facets import FacetValue as FacetValue
-from .federation.facets import format_of as format_of
 from .federation.lists import Identifier as Identifier
 from .federation.lists import IdentifierList as IdentifierList
 from .federation.lists import read_identifiers as read_identifiers

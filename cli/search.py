@@ -141,7 +141,7 @@ def _title(cluster: zbroker.Cluster) -> Text:
     if description.kind == "text":
         lines = [line.strip() for line in cluster.records[0].reading.text.splitlines() if line.strip()]
         return cell("\n".join(lines[:_TEXT_LINES_SHOWN] + ["..."] * (len(lines) > _TEXT_LINES_SHOWN)))
-    form = zbroker.format_of(cluster)
+    form = cluster.format
     facts = (cluster.author, description.fields.text("250", "a"), description.publisher, "" if form == "book" else form)
     text = cell("")
     text.append(cell(title or "[no title]", "bold"))

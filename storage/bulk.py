@@ -21,8 +21,8 @@ from zbroker.storage.tables.base import storable
 T = TypeVar("T")
 Rows = Sequence[Sequence[Any]]
 Select: TypeAlias = "sa.Select[*tuple[Any, ...]]"
-#: SQLite's limit for one statement; PostgreSQL's is higher.
-_PARAMETERS = 32_766
+#: Compiling a long statement costs more than running it, so the same few lengths are used again and again.
+_ROWS_IN_A_STATEMENT = (1000, 200)
 
 
 def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -107,9 +107,12 @@ def _insert_values(
 ) -> None:
     width = len(names)
     row = f"({','.join(['%s' if connection.dialect.name == 'postgresql' else '?'] * width)})"
-    for part in batches(values, _PARAMETERS // width * width):
-        places = ",".join([row] * (len(part) // width))
-        connection.exec_driver_sql(f"INSERT INTO {_target(table, names)} VALUES {places} {ending}", tuple(part))
+    start = 0
+    while left := (len(values) - start) // width:
+        count = next((size for size in _ROWS_IN_A_STATEMENT if size <= left), left)
+        statement = f"INSERT INTO {_target(table, names)} VALUES {','.join([row] * count)} {ending}"
+        connection.exec_driver_sql(statement, tuple(values[start : start + count * width]))
+        start += count * width
 
 
 def _target(table: sa.Table, names: Sequence[str]) -> str:

@@ -122,14 +122,14 @@ class SQLite:
         return connection
 
     def _connect(self, options: str, timeout: float, *pragmas: str) -> sqlite3.Connection:
-        # Few statements are cached, because a bulk insert compiles to megabytes.
+        # A bulk insert compiles to as much as a megabyte, so not many statements are cached.
         connection = sqlite3.connect(
             self._path.as_uri() + options,
             uri=True,
             timeout=timeout,
             isolation_level=None,
             check_same_thread=False,
-            cached_statements=8,
+            cached_statements=64,
         )
         try:
             connection.executescript("".join(f"PRAGMA {pragma};" for pragma in pragmas))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from zbroker.matching.carriers import read_carrier
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
 from zbroker.records.description import Description
 from zbroker.records.model import Reading
@@ -43,6 +44,13 @@ class Cluster:
     @property
     def year(self) -> int | None:
         return self.description.year
+
+    @property
+    def format(self) -> str:
+        """The kind of material, with its carrier where that is not the usual one: "book", "book (online)"."""
+        description = self.description
+        form = description.view(read_carrier).form if description.kind == "bibliographic" else "physical"
+        return description.format if form == "physical" else f"{description.format} ({form.replace('_', ' ')})"
 
     @property
     def sources(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+from collections.abc import Sequence
 from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from zbroker.records.raw import RawRecord
 #: Raise this when a record would be described or indexed differently: stores then rebuild at their next write.
 VERSION = 1
 
+_RECORDS_IN_STEP = 50
 _SORT_LENGTH = 80
 # PostgreSQL can index no word of more than 2 KB, and no more than 1 MB of them in a value.
 _LONGEST_WORD = 500
@@ -42,24 +44,24 @@ def derivation(matcher: Matcher) -> str:
     return f"{VERSION}/{getattr(matcher, 'version', '')}"
 
 
-def derive(raw: RawRecord, matcher: Matcher) -> Derived:
-    description = describe(raw)
-    signed = signature(description, matcher)
-    entry: tuple[int | str, ...] = (
-        description.fullness,
-        description.sort_title[:_SORT_LENGTH],
-        fold(description.author or "")[:_SORT_LENGTH],
-        *map(_indexable, description.search_text),
-        _codes(description),
-    )
-    return Derived(
-        signed.digest if signed else None,
-        b"".join([_hash(key) for key in signed.keys]) if signed else b"",
-        description.year,
-        _digits(description.modified) if description.modified else None,
-        entry,
-        _fault(description),
-    )
+def derive(raws: Sequence[RawRecord], matcher: Matcher) -> list[Derived]:
+    """Each step goes over some records before the next begins, which keeps its code in the processor's caches."""
+    derived: list[Derived] = []
+    for start in range(0, len(raws), _RECORDS_IN_STEP):
+        descriptions = list(map(describe, raws[start : start + _RECORDS_IN_STEP]))
+        signatures = [signature(description, matcher) for description in descriptions]
+        fingerprints = [signed.digest if signed else None for signed in signatures]
+        keys = [b"".join(map(_hash, signed.keys)) if signed else b"" for signed in signatures]
+        words = [tuple(map(_indexable, each.search_text)) for each in descriptions]
+        orders = [_order(each) for each in descriptions]
+        entries = [
+            (*order, *texts, codes)
+            for order, texts, codes in zip(orders, words, map(_codes, descriptions), strict=True)
+        ]
+        years = [each.year for each in descriptions]
+        dates = [_digits(each.modified) if each.modified else None for each in descriptions]
+        derived += map(Derived, fingerprints, keys, years, dates, entries, map(_fault, descriptions))
+    return derived
 
 
 def code(field: str, value: str) -> str:
@@ -75,6 +77,10 @@ def _hash(key: str) -> bytes:
     """Odd for a loose key and even for any other, so that the store can tell which limit applies."""
     number = int.from_bytes(blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest())
     return (number & ~1 | key.startswith(LOOSE)).to_bytes(8, "little")
+
+
+def _order(description: Description) -> tuple[int, str, str]:
+    return description.fullness, description.sort_title[:_SORT_LENGTH], fold(description.author or "")[:_SORT_LENGTH]
 
 
 def _digits(at: datetime) -> int:

@@ -7,8 +7,10 @@ the same arrival: then the source has two records under one id, and both are kep
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from itertools import count
 from typing import Literal, NamedTuple
 
@@ -38,11 +40,17 @@ class Incoming(NamedTuple):
     digest: int
 
 
-class Batch(NamedTuple):
+@dataclass(frozen=True)
+class Batch:
     arrival: Arrival
     records: list[Incoming]
-    #: By digest, for the records that the store did not seem to have.
-    derived: dict[int, Derived]
+    #: The digests of the records that the store did not seem to have, and a wait for what is derived from them.
+    _unknown: Collection[int]
+    _deriving: Callable[[], list[Derived]]
+
+    @cached_property
+    def derived(self) -> dict[int, Derived]:
+        return dict(zip(self._unknown, self._deriving(), strict=True))
 
 
 class Stored(NamedTuple):
@@ -76,8 +84,12 @@ class Ingest:
         self._store = store
         self.upkeep = Upkeep(matcher or DefaultMatcher())
 
+    def expect(self, count: int) -> None:
+        """Get ready for so many new records."""
+        self.upkeep.deriver.expect(count)
+
     def prepare(self, arrival: Arrival, raws: Iterable[RawRecord]) -> Batch:
-        """Identify the records, and describe those that the store does not have as they are."""
+        """Identify the records, and set about describing those that the store does not have as they are."""
         incoming = [Incoming(raw, record_id(raw), digest(raw.data)) for raw in raws]
         with self._store.read() as connection:
             known = {row.digest: row for row in _known(connection, arrival, incoming)}
@@ -86,8 +98,7 @@ class Ingest:
             for each in reversed(incoming)
             if not (each.digest in known and known[each.digest].is_current(each))
         }
-        derived = dict(zip(wanted, self.upkeep.deriver.derive_all(list(wanted.values())), strict=True))
-        return Batch(arrival, incoming, derived)
+        return Batch(arrival, incoming, wanted.keys(), self.upkeep.deriver.begin(list(wanted.values())))
 
     def apply(self, connection: sa.Connection, batch: Batch) -> list[Stored]:
         """Store a batch and cluster it, in the caller's write transaction. The outcomes are in the batch's order."""
@@ -136,7 +147,7 @@ class Ingest:
 
     def _derived(self, record: Incoming, batch: Batch) -> Derived:
         """The store may have lost a record since `prepare` found it there."""
-        return batch.derived.get(record.digest) or derive(record.raw, self.upkeep.matcher)
+        return batch.derived.get(record.digest) or derive([record.raw], self.upkeep.matcher)[0]
 
 
 class _Places:

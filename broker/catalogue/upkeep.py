@@ -124,7 +124,7 @@ class Upkeep:
             records.c.encoding,
         ).where(among(records.c.id, keys), contents.c.record_id == records.c.id, members.c.record_id == records.c.id)
         rows = sorted(map(tuple, bulk.fetch(connection, query)))
-        made = list(zip(rows, self.deriver.derive_all([RawRecord(*row[3:]) for row in rows]), strict=True))
+        made = list(zip(rows, self.deriver.begin([RawRecord(*row[3:]) for row in rows])(), strict=True))
         bulk.upsert(connection, members, [(*row[:3], *each[:4]) for row, each in made])
         bulk.insert(connection, entries, [(row[0], *each.entry) for row, each in made])
         held = {(key, each.fingerprint) for _, each in made for key in unpack_keys(each.packed_keys)}

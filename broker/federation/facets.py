@@ -8,7 +8,6 @@ from functools import cache
 from typing import NamedTuple
 
 from zbroker.catalogue.cluster import Cluster
-from zbroker.matching.carriers import read_carrier
 from zbroker.records.description import Description
 from zbroker.records.folding import fold
 
@@ -17,13 +16,6 @@ class FacetValue(NamedTuple):
     value: str
     #: How many clusters have it.
     clusters: int
-
-
-def format_of(cluster: Cluster) -> str:
-    """The kind of material, with its carrier where that is not the usual one: "book", "book (online)"."""
-    description = cluster.description
-    form = description.view(read_carrier).form if description.kind == "bibliographic" else "physical"
-    return description.format if form == "physical" else f"{description.format} ({form.replace('_', ' ')})"
 
 
 def _descriptions(cluster: Cluster) -> Iterable[Description]:
@@ -37,7 +29,7 @@ _FACETS: dict[str, Callable[[Cluster], Iterable[object]]] = {
     ),
     "year": lambda cluster: [cluster.year],
     "language": lambda cluster: [cluster.description.language],
-    "format": lambda cluster: [format_of(cluster)],
+    "format": lambda cluster: [cluster.format],
     "source": lambda cluster: cluster.sources,
 }
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -62,7 +63,6 @@ class _Load:
     forgotten: list[int] = field(default_factory=list)
     size: int = 0
     checkpoint: dict[str, Any] = field(default_factory=dict)
-    due: trio.Event = field(default_factory=trio.Event)
     taken: trio.Event = field(default_factory=trio.Event)
     committed: trio.Event = field(default_factory=trio.Event)
 
@@ -79,7 +79,11 @@ class Journal:
         self.error: StoreError | None = None
         self._depot, self._harvest_id, self._arrival, self._plan = depot, harvest_id, arrival, plan
         self._load = _Load()
-        self._closed = False
+        # `room` keeps this channel short.
+        self._sealed, self._to_prepare = trio.open_memory_channel[_Load](math.inf)
+        self._last_taken = trio.Event()
+        self._last_taken.set()
+        self._ticking = trio.CancelScope()
 
     def add(self, sweep: int, position: int, record: RawRecord) -> None:
         load = self._load
@@ -91,19 +95,18 @@ class Journal:
         self._load.skips.append(row)
         self._load.size += _OVERHEAD_BYTES
 
-    def forget(self, sweep: int) -> None:
-        """Void a sweep's skips and repeats. Call it after a `flush`, before adding anything more to that sweep."""
-        self._load.forgotten.append(sweep)
+    def forget(self, sweeps: Iterable[int]) -> None:
+        """Void the skips and repeats of sweeps. Call it after a `flush`, before adding anything more to them."""
+        self._load.forgotten += sweeps
 
     async def room(self) -> None:
         """Wait until the store has caught up far enough."""
-        while self._load.size >= self._depot.batch_bytes:
-            self._load.due.set()
-            await self._load.taken.wait()
+        if self._load.size >= self._depot.batch_bytes:
+            self._seal()
+        await self._last_taken.wait()
 
     async def flush(self) -> None:
-        self._load.due.set()
-        await self._load.committed.wait()
+        await self._seal().committed.wait()
 
     async def ask(self, question: Callable[[HarvestRows], T]) -> T:
         """An answer from the store that takes account of all that has been added."""
@@ -116,15 +119,18 @@ class Journal:
         return await trio.to_thread.run_sync(read)
 
     def close(self) -> None:
-        self._closed = True
-        self._load.due.set()
+        self._seal()
+        self._sealed.close()
+        self._ticking.cancel()
 
     async def run(self, run: RunLog, on_failure: Callable[[], None]) -> None:
         """Commit until closed. One batch is described while the one before it is written."""
+        self._depot.ingest.expect(0 if self._plan.known else self._plan.remaining)
         prepared, to_write = trio.open_memory_channel[tuple[_Load, Batch]](0)
         try:
             with trio.CancelScope(shield=True):
                 async with trio.open_nursery() as nursery:
+                    nursery.start_soon(self._tick)
                     nursery.start_soon(self._prepare, prepared)
                     async for load, batch in to_write:
                         await self._commit(load, batch, run)
@@ -133,20 +139,27 @@ class Journal:
             self.error = failures.exceptions[0]
             on_failure()
 
+    def _seal(self) -> _Load:
+        load, self._load = self._load, _Load()
+        load.checkpoint, self._last_taken = self._plan.as_json(), load.taken
+        self._sealed.send_nowait(load)
+        return load
+
+    async def _tick(self) -> None:
+        with self._ticking:
+            while True:
+                await trio.sleep(_COMMIT_SECONDS)
+                if self._load.size and self._last_taken.is_set():
+                    self._seal()
+
     async def _prepare(self, prepared: trio.MemorySendChannel[tuple[_Load, Batch]]) -> None:
         with prepared:
-            last = False
-            while not last:
-                with trio.move_on_after(_COMMIT_SECONDS):
-                    await self._load.due.wait()
-                load, last = self._load, self._closed
-                if load.size or load.due.is_set() or last:
-                    self._load, load.checkpoint = _Load(), self._plan.as_json()
-                    load.taken.set()
-                    batch = await trio.to_thread.run_sync(
-                        self._depot.ingest.prepare, self._arrival, load.records, limiter=self._depot.preparing
-                    )
-                    await prepared.send((load, batch))
+            async for load in self._to_prepare:
+                load.taken.set()
+                batch = await trio.to_thread.run_sync(
+                    self._depot.ingest.prepare, self._arrival, load.records, limiter=self._depot.preparing
+                )
+                await prepared.send((load, batch))
 
     async def _commit(self, load: _Load, batch: Batch, run: RunLog) -> None:
         report, resources = run.snapshot()

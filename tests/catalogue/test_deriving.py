@@ -17,19 +17,19 @@ def workers(monkeypatch):
     """The processes that get started, however few the records and the cores."""
     started, popen = [], subprocess.Popen
     monkeypatch.setattr(deriving, "WORTH_WORKERS", 1)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(deriving, "_cores", lambda: 3)
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
     return started
 
 
 def test_workers_give_what_this_process_would_and_their_loss_costs_nothing(workers):
-    expected = [derive(raw, DefaultMatcher()) for raw in RAWS]
+    expected = derive(RAWS, DefaultMatcher())
     with closing(deriving.Deriver(DefaultMatcher())) as deriver:
-        assert deriver.derive_all(RAWS) == expected
-        assert deriver.derive_all(RAWS[:1]) == expected[:1]
+        assert deriver.begin(RAWS)() == expected
+        assert deriver.begin(RAWS[:1])() == expected[:1]
         assert [worker.poll() for worker in workers] == [None, None]
         workers[1].kill()
-        assert deriver.derive_all(RAWS) == expected
+        assert deriver.begin(RAWS)() == expected
 
 
 def test_a_builders_own_matcher_runs_in_this_process(workers):
@@ -37,5 +37,5 @@ def test_a_builders_own_matcher_runs_in_this_process(workers):
         def keys(self, description):
             return []
 
-    assert {each.packed_keys for each in deriving.Deriver(Own()).derive_all(RAWS)} == {b""}
+    assert {each.packed_keys for each in deriving.Deriver(Own()).begin(RAWS)()} == {b""}
     assert workers == []
