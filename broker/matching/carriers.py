@@ -101,6 +101,8 @@ def _form(description: Description) -> str:
         stated += _found(_FORM_IN_WORDS, carriers[0])
     else:
         stated += filter(None, [_FORM_IN_338.get(fields.text("338", "b")[:2])])
+    if "large print" in fields.joined("340", "490").lower():
+        stated.append("large_print")
     stated += [coded] if coded else []
     # A printed item's record often has an 007 for its online copy or its accompanying disc.
     if stated or computer_file or not ("338" in fields or fields.text("300", "ce")):
@@ -111,6 +113,7 @@ def _form(description: Description) -> str:
 def _video_media(fields: Fields) -> list[str]:
     return (
         _found(_VIDEO_IN_WORDS, " ".join(subfields("abh")(fields.joined("300", "347", "250"))))
+        or _found(_VIDEO_IN_WORDS, fields.text("245", "h"))
         or _found(_VIDEO_IN_WORDS, fields.text("538", "a"))[:1]  # what follows is often what it will not play on
         or [_VIDEO_IN_007[code[4]] for code in fields.each("007") if code[:1] == "v" and code[4:5] in _VIDEO_IN_007]
         or _found(_USUAL_VIDEO, fields["300"])

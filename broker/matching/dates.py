@@ -27,6 +27,8 @@ class Dates(NamedTuple):
     #: How many years out a cataloguer's guess may be.
     margin: int
     continuing: bool
+    #: A year of publication as the item states it: not supplied, of copyright, or the first of a set.
+    transcribed: bool
 
     def __str__(self) -> str:
         years = sorted(self.all, key=lambda year: (year != self.year, year))
@@ -46,7 +48,8 @@ def read_dates(description: Description) -> Dates | None:
         margin = 100
     elif margin and stated:  # "between 1985 and 1996"
         margin = max(margin, int(stated[-1]) - year)
-    return Dates(year, frozenset([year, *map(int, stated)]), margin, description.format == "serial")
+    transcribed = text.strip(" .") == str(year)
+    return Dates(year, frozenset([year, *map(int, stated)]), margin, description.format == "serial", transcribed)
 
 
 #: While books were printed from stereotype plates, each impression of one edition bore the year of its printing.
@@ -63,11 +66,12 @@ def compare_dates(one: Dates, other: Dates) -> Signal:
     gap = abs(one.year - other.year)
     if gap <= max(one.margin, other.margin):
         return similar(0, "close, and one is a guess")
-    if gap == 1:
-        return slip(2, "a year apart")
+    early = max(one.year, other.year) < _LAST_REDATED_IMPRESSION
+    if gap == 1:  # a year of publication often follows that of copyright, but two title pages do not disagree
+        return (objection if one.transcribed and other.transcribed and not early else slip)(2, "a year apart")
     if one.continuing and other.continuing:
         return objection(2, "different first years")
-    if gap <= 10 and max(one.year, other.year) < _LAST_REDATED_IMPRESSION:
+    if gap <= 10 and early:
         return slip(2, "perhaps a later impression")
     return _OTHER_YEAR
 
@@ -77,6 +81,8 @@ class Run(NamedTuple):
 
     first: str
     last: str
+    #: Whether the first year is known, and is not "19uu".
+    exact: bool
 
     def __str__(self) -> str:
         return f"{self.first}-{self.last}"
@@ -86,11 +92,11 @@ def read_run(description: Description) -> Run | None:
     coded = description.fields["008"][7:15]
     if description.format != "serial" or not _RUN.fullmatch(coded):
         return None
-    return Run(coded[:4].replace("u", "0"), coded[4:].replace("u", "9"))
+    return Run(coded[:4].replace("u", "0"), coded[4:].replace("u", "9"), coded[:4].isdigit())
 
 
 def compare_runs(one: Run, other: Run) -> Signal:
-    if one == other and one.last < "9":
-        return agrees(1)
+    if one == other and (one.exact or one.last < "9"):  # does for a serial what the pagination does for a book
+        return agrees(2 if one.exact else 1)
     ended = one.last < other.first or other.last < one.first
     return conflict("one ceased before the other began") if ended else NEUTRAL

@@ -26,7 +26,9 @@ _EDITION_WORDS = vocabulary(
     "a ed edn edition editions edicion edizione edicao aufl auflage ausg ausgabe tabah izd izdanie wyd wydanie uitg"
     " druk chap version this published"
 )
-_PRINTING = re.compile(r"\b\w+\.? (?:print(?:ing)?|impression|impr|thousand|tausend|tirage)\b", re.IGNORECASE)
+_PRINTING = re.compile(
+    r"\b\w+\.? (?:print(?:ing)?|impression|impr|thousand|tausend|tirage)\b(?:, \w* ?[0-9]{4}.*)?", re.IGNORECASE
+)
 _REVISED = re.compile(
     r"rev|enl|expand|updat|corr|augm|new$|nouv|nue?[ov]|neu|erw|verb|verm|uberarb|aktual|munaqq|mazid"
 )
@@ -52,7 +54,7 @@ _SPECIAL = vocabulary(
 def read_edition(description: Description) -> Edition:
     if "250" not in description.fields:
         return _UNSTATED
-    statement = _PRINTING.sub("", description.fields.text("250", "a").partition("/")[0])
+    statement = _PRINTING.sub("", description.fields.text("250", "a").partition("/")[0]).replace("Am. ", "American ")
     found = {word for word in terms(statement) if word not in _EDITION_WORDS}
     numbers, revisions = frozenset(filter(str.isdigit, found)), set(filter(_REVISED.match, found))
     return Edition(numbers, bool(revisions), frozenset(found - numbers - revisions))
@@ -64,7 +66,10 @@ def compare_editions(one: Edition, other: Edition) -> Signal:
     if each_has_its_own(one.numbers, other.numbers):
         return conflict("different editions")
     ours, theirs = absent(one.words, other.words, abbreviated=True), absent(other.words, one.words, abbreviated=True)
-    if (ours and theirs and not _same_years(one, other)) or _SPECIAL.intersection(ours + theirs):
+    special = _SPECIAL.intersection(ours + theirs)
+    if special and ours and theirs:  # abridged and unabridged, teacher's and student's
+        return conflict("different versions")
+    if special or (ours and theirs and not _same_years(one, other)):
         return objection(4, "different versions")
     if one.numbers and other.numbers:
         return similar(0 if one.revised == other.revised else -2, "the same number, worded otherwise")
@@ -73,6 +78,26 @@ def compare_editions(one: Edition, other: Edition) -> Signal:
     if "1" in one.numbers | other.numbers and (one.revised or other.revised):
         return objection(4, "a first edition and a revised one")
     return differs(2, "only one is a later edition")
+
+
+class Issue(NamedTuple):
+    later_edition: bool
+    year: int
+
+    def __str__(self) -> str:
+        return f"a later edition, {self.year}" if self.later_edition else ""
+
+
+def read_issue(description: Description) -> Issue | None:
+    return Issue(_is_later(description.view(read_edition)), description.year) if description.year else None
+
+
+def compare_issues(one: Issue, other: Issue) -> Signal:
+    """A new edition keeps the old one's copyright date, and often its ISBN."""
+    earlier, later = sorted((one, other))
+    if later.later_edition and not earlier.later_edition and later.year > earlier.year:
+        return conflict("a later edition in a later year")
+    return MISSING
 
 
 def _same_years(one: Edition, other: Edition) -> bool:

@@ -30,7 +30,7 @@ _UNITS = re.compile(
     r"\s*([0-9]+) ?\(?(?:[vt]\b|(?!(?:pp|ff|bl)\b|page|seite|lea|bla|feuill|col|unn|numb|prel|ungez|min)[^\W\d]{2})",
     re.IGNORECASE,
 )
-_MINUTES = re.compile(r"(?:([0-9]+) ?(?:hr|hour|std|h\b)\D{0,4})?([0-9]+) ?min", re.IGNORECASE)
+_MINUTES = re.compile(r"(?:([0-9]+) ?(?:hr|hour|std|h\b)\D{0,8})?([0-9]+) ?min(?!\S* each)", re.IGNORECASE)
 _NUMBERS = re.compile(r"(?<![0-9])[0-9]{1,5}(?![0-9])").findall
 _SIZE = re.compile(r"[0-9.]+ ?(?:x ?[0-9.]+ ?)?(?:cm|mm|in\b|[kmg]b\b|bytes)", re.IGNORECASE)
 _first_extent = re.compile("\x1fa([^\x1f\x1e]*)").search
@@ -38,6 +38,7 @@ _PLAIN_PAGES = re.compile(
     r"(?:1 online resource \()?(?:([ivxl]+), )?([1-9][0-9]{1,3}) (?:p\.|pages|S\.|Seiten)[ ):;.]*$"
 )
 _OPEN = re.compile(r"<|^\s*(?:v|vols?|volumes?|bd|t)\b(?!,| p\b)|[0-9]-\s*$", re.IGNORECASE)
+_ESTIMATE = re.compile(r"\s*(?:ca\.|approximately) [0-9]+ p")
 _THOUSANDS = re.compile(r"(?<=\b[1-9]),(?=[0-9]{3}\b)")
 _ROMAN = re.compile(r"\b(?:[ivx][ivxl]*|l[ivx]+)(?=\]?(?:,| p))")
 _SPAN = re.compile(r"\b([1-9][0-9]{2,3})\]?-([0-9]{3,4})\b")
@@ -87,6 +88,8 @@ def read_extent(description: Description) -> Extent:
     if description.format in _TIMED:
         time = _MINUTES.search(" ".join(subfields("abc")(field)))
         return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
+    if _ESTIMATE.match(text):
+        return _UNKNOWN
     if counted:  # "2 v. in 1 (800 p.)"
         text = text.partition("(")[2] or " ".join(_PAGES.findall(text))
     elif _OPEN.search(text):

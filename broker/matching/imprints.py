@@ -26,19 +26,28 @@ _TRADE_WORDS = vocabulary(
     " sale distributed distributor verlag verl ed edition editions editeur editeurs editore editrice editorial edizioni"
     " ediciones librairie libreria impr imprimerie dar matbaat matbaah maktabat maktabah muassasat nashr tibaah lil"
     " izd vo izdatelstvo records recordings music home video entertainment university univ universitat universite"
+    " state national international society association institute john william george charles thomas james henry robert"
 )
 _UNKNOWN = re.compile(
     r"\W*(?:s\. ?[nl]|n\. ?p)\b|.*(?:not identified|nicht ermittelbar|non identifi|unknown)", re.IGNORECASE
 )
 _GOVERNMENT_PRINTER = re.compile(r"\bG\. ?P\. ?O\b|\bGov\S* ?(?:Print|Pub)\S* ?Off\w*", re.IGNORECASE)
-_PRINTERS = re.compile(r"gpo$|print|impr(?!int)|matba|matabi|(?:buch)?druck|tipogr|typogr|stamperia")
+_WORDS = re.compile(r"[^\s.]+").findall
+#: Those who stand in where a book names no publisher.
+_PRINTERS = re.compile(
+    r"gpo$|author$|print|tall[eo]res|impr(?!int)|matba|matabi|(?:buch)?druck|tipogr|typogr|stamperia"
+)
+
+
+def _words(text: str) -> list[str]:
+    return standard(text.replace("'s", "").replace("N.Y.", "New York"))
 
 
 class Imprint:
     def __init__(self, description: Description) -> None:
         self._fields: Fields = description.fields
         self._text = self._fields.joined("260", "264", "880-260", "880-264")
-        self.name = standard(_GOVERNMENT_PRINTER.sub("GPO", " ".join(self._known("b"))))
+        self.name = _words(_GOVERNMENT_PRINTER.sub("GPO", " ".join(self._known("b"))))
 
     def __bool__(self) -> bool:
         return bool(self._text)
@@ -57,17 +66,20 @@ class Imprint:
 
     @lazy
     def places(self) -> frozenset[str]:
-        return frozenset(word for word in standard(" ".join(self._known("a"))) if word != "new")
+        return frozenset(word for word in _words(" ".join(self._known("a"))) if word != "new")
 
     @lazy
     def mentioned(self) -> frozenset[str]:
         """Every word of the imprint and the bodies named, and the publisher's initials."""
         bodies = standard(" ".join(subfields("abf")(self._fields.joined(*NAMES[1:3], *NAMES[4:], "028"))))
         capitals = (
-            "".join(word[0] for word in name.split() if word[0].isupper()) for name in subfields("b")(self._text)
+            "".join(word[0] for word in _WORDS(name) if word[0].isupper()) for name in subfields("ab")(self._text)
         )
         initials = {letters[start:].lower() for letters in capitals for start in (0, 1)}
         return frozenset([*standard(" ".join(subfields("a-g")(self._text))), *bodies, *initials, "".join(self.name)])
+
+    def named_in(self, other: "Imprint") -> bool:
+        return _meet(self.words, other.mentioned) or "".join(self.name) in other.mentioned
 
 
 _SAME_PUBLISHER = agrees(2)
@@ -83,11 +95,11 @@ def compare_imprints(one: Imprint, other: Imprint) -> Signal:
         return differs(1, "different places") if elsewhere else similar(1, "the same place")
     if _meet(one.words, other.words) or alike("".join(one.name), "".join(other.name)):
         return similar(2, "the same publisher, worded otherwise")
-    if _meet(one.words, other.mentioned) or _meet(other.words, one.mentioned):
+    if one.named_in(other) or other.named_in(one):
         return similar(1, "one's publisher is named in the other")
     if any(map(_PRINTERS.match, one.name + other.name)):
         return slip(2 if elsewhere else 1, "one may name the printer")
-    return objection(3, "different publishers") if elsewhere else slip(2, "different publishers in one place")
+    return objection(3 if elsewhere else 2, "different publishers")
 
 
 def _meet(ones: frozenset[str], others: frozenset[str]) -> bool:

@@ -9,6 +9,7 @@ from zbroker.matching.titles import is_generic, title_proper
 from zbroker.matching.wording import skeleton, standard
 from zbroker.records.description import Description
 from zbroker.records.description_fields import Fields, subfields
+from zbroker.records.folding import fold
 
 #: A key that begins so is a long shot, such as a title and a year: worth taking only while few records hold it.
 LOOSE = "~"
@@ -36,7 +37,7 @@ _KINDS = (
     ("020", "i", lambda description: description.isbns),
     ("022", "s", lambda description: description.issns),
     ("024", "p", lambda description: numbers.barcodes(description) + numbers.dois(description)),
-    ("028", "p", numbers.publisher_numbers),
+    ("028", "p", lambda description: {number.digits for number in numbers.publisher_numbers(description)}),
 )
 
 
@@ -46,7 +47,9 @@ def _word_keys(description: Description) -> list[str]:
     person = _person(fields)
     author = person or _ending(fields.first("110", "111", "710"))
     found = [f"e{author}/{year}/{size}"] if author and size else []
-    if not person and size and (preliminaries := description.view(read_extent).preliminaries):
+    # One cataloguer's subtitle is another's title, and then their main entries often differ too.
+    uncertain = not person or "\x1fb" in fields["245"]
+    if uncertain and size and (preliminaries := description.view(read_extent).preliminaries):
         found.append(f"{LOOSE}r{preliminaries}/{year}/{size}")
     for field in fields.each("245", "880-245")[:2]:
         proper = standard(title_proper(field))
@@ -55,11 +58,15 @@ def _word_keys(description: Description) -> list[str]:
             whole += skeleton("".join(standard(" ".join(subfields("bnp")(field)))))
         generic = is_generic(proper)
         if not size:
-            found.append(f"w{whole[:150]}/{year}/{author if generic or person else ''}")
+            key = f"w{whole[:150]}/{year}/{author if generic or person else ''}"
             if "086" in fields:  # government leaflets and maps share their opening words by the hundred
+                found.append(key)
                 continue
+            # With no pages to tell it from the year's other issues of the work, the publisher does.
+            found.append(f"{key}/{fold(description.publisher or '')[:4]}")
+            found.append(f"{LOOSE}z{author or whole[-_OPENING:]}/{year}")  # in case the opening is mistyped
         if person and not generic:
-            found.append(f"t{start[:_OPENING]}/{year}/{person}")
+            found.append(f"{LOOSE}t{start[:_OPENING]}/{year}/{person}")
         elif size and not person:
             found.append(f"s{whole[:_OPENING]}/{year}/{size}")
         found += [f"{LOOSE}y{title[:_OPENING]}/{year}" for title in (start, whole)]

@@ -46,6 +46,6 @@ def compare_coverage(one: Coverage, other: Coverage) -> Signal:
             return objection(4, "different areas")
     if not one.scales or not other.scales:
         return MISSING
-    if any(abs(a - b) * 25 <= max(a, b) for a in one.scales for b in other.scales):  # a computed scale is approximate
+    if any(abs(a - b) * 33 <= max(a, b) for a in one.scales for b in other.scales):  # a computed scale is approximate
         return agrees(1)
     return conflict("different scales")

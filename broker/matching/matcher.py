@@ -35,7 +35,7 @@ class DefaultMatcher:
     """A cataloguer's rules: any conflict keeps two records apart, and otherwise their agreements must add up."""
 
     #: Changes whenever keys or verdicts do, so that a store knows to rebuild.
-    version = "default-1"
+    version = "default-2"
 
     def keys(self, description: Description) -> Iterable[str]:
         return keys(description)
@@ -116,4 +116,4 @@ class _Explanation(Sequence[Evidence]):
 
 
 def _show(value: object) -> str:
-    return ", ".join(sorted(value)) if isinstance(value, frozenset) else str(value or "")
+    return ", ".join(sorted(map(str, value))) if isinstance(value, frozenset) else str(value or "")

@@ -14,9 +14,10 @@ from zbroker.matching.signals import (
 from zbroker.matching.wording import (
     disagree,
     each_has_its_own,
+    spelled_out,
     terms,
 )
-from zbroker.records.description import Description
+from zbroker.records.description import YEAR, Description
 from zbroker.records.description_fields import subfields
 from zbroker.records.folding import fold
 
@@ -63,12 +64,16 @@ def read_work(description: Description) -> Work | None:
     if description.format not in ("score", "recording"):
         return None
     fields = description.fields
-    text = fold(" ".join(subfields("abnpr")(fields.joined("240", "245", "250"))))
+    text = fold(
+        spelled_out(
+            " ".join(subfields("abcnpr")(fields["383"]) + subfields("abnpr")(fields.joined("240", "245", "250")))
+        )
+    )
     return Work(
         frozenset((_SAME_CATALOGUE.get(name, name), number) for name, number in _OPUS.findall(text)),
         frozenset(_keys(text)),
         frozenset(("high", "medium", "low")[(found.lastindex or 1) - 1] for found in _VOICE.finditer(text)),
-        frozenset(word for word in terms(fields.text("240", "m")) if word.isalpha()),
+        frozenset(word for word in terms(fields.text("240", "m") or fields.text("382", "ab")) if word.isalpha()),
         bool(fields.text("240", "o")) if "240" in fields else None,
     )
 
@@ -101,6 +106,15 @@ def compare_works(one: Work, other: Work) -> Signal:
     if disagree(one.medium, other.medium) and (one.medium & other.medium or len(one.medium | other.medium) == 2):
         return objection(3, "for different instruments")
     return agrees(1, "the same opus or catalogue number") if one.numbers & other.numbers else MISSING
+
+
+def read_sessions(description: Description) -> frozenset[str]:
+    """The years in which a recording was made: performers record a work more than once."""
+    return frozenset(YEAR.findall(description.fields["518"]) if description.format == "recording" else ())
+
+
+def compare_sessions(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return objection(4, "recorded in different years") if ones.isdisjoint(others) else NEUTRAL
 
 
 def read_presentation(description: Description) -> frozenset[str]:

@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
-from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, differs, objection, similar, slip
+from zbroker.matching.signals import MISSING, NEUTRAL, Signal, agrees, conflict, differs, objection, similar, slip
 from zbroker.matching.wording import absent, alike, disagree, mostly_within, standard, vocabulary
 from zbroker.records.description import NAMES, Description
 from zbroker.records.description_fields import lazy, subfields
+from zbroker.records.folding import words
 
 _PARTICLES = vocabulary("ibn bin abd abu abi ben da dos ter ten sir jr mrs")
 #: What a statement of responsibility says besides names.
@@ -16,11 +17,16 @@ _ROLES = vocabulary(
     " director produced producer screenplay music text new herausgegeben hrsg bearbeitet bearb ubersetzt ubers aus"
     " regie drehbuch film traduit traduction trad cura talif conductor cond dir direction piano violin violoncello"
     " cello soprano alto tenor bass baritone mezzo organ flute guitar vocals orchestra orchester orchestre symphony"
-    " philharmonic chorus choir chor quartet ensemble performed read narrated narrator cast starring pseud"
+    " philharmonic philharmoniker"
+    " chorus choir chor quartet ensemble performed read narrated narrator cast starring pseud"
 )
 _PERFORMED = ("recording", "video")
 _FILLER = vocabulary("inc ltd co corp company corporation")
 _TRANSLATOR = re.compile(r"\b(?:transl|trl?\b|trad|übers)", re.IGNORECASE)
+_DIRECTOR = re.compile(r"(?:directed by|director[,:]|regie:?|réalisé par) ([^;,.]+)", re.IGNORECASE)
+_PERFORMER = re.compile(r"(?:^|;)([^;,(]+)")
+#: Of a longer list, each cataloguer names a different few.
+_FEW_PERFORMERS = 4
 _BIRTH = re.compile(r"\s*(?:b\. )?([0-9]{4})(?:-|\.?$)")
 
 
@@ -40,9 +46,9 @@ def surname(field: str) -> list[str]:
 
 def _name(tag: str, field: str) -> Name:
     if not tag.endswith("00"):
-        found = standard(" ".join(subfields("abn" if tag.endswith("11") else "ab")(field)))
+        found = standard(" ".join(subfields("abn")(field)))
         return Name(False, tuple(word for word in found if word not in _FILLER))
-    forenames = standard(" ".join(subfields("aD")(field.replace("\x1fD", ",\x1fD"))).partition(",")[2])
+    forenames = words(" ".join(subfields("aD")(field.replace("\x1fD", ",\x1fD"))).partition(",")[2])
     born = _BIRTH.match(" ".join(subfields("d")(field)))
     return Name(True, tuple(surname(field)), tuple(forenames), int(born[1]) if born else 0)
 
@@ -68,12 +74,25 @@ class Names:
     @lazy
     def statement(self) -> frozenset[str]:
         """The names in the statement of responsibility and the note on performers."""
-        found = standard(f"{self._fields.text('245', 'c')} {self._fields.text('511', 'a')}")
-        return frozenset(word for word in found if len(word) > 2 and word not in _ROLES)
+        return _without_roles(f"{self._fields.text('245', 'c')} {self._fields.text('511', 'a')}")
+
+    @lazy
+    def leads(self) -> list[frozenset[str]]:
+        """Those who make a performance what it is: a film's director, or the soloist, orchestra and conductor."""
+        if self.format == "video":
+            found = _DIRECTOR.findall(self._fields.text("245", "c"))
+        else:
+            found = _PERFORMER.findall(";".join(self._fields.parts("511", "a"))) if self.format == "recording" else []
+        return list(filter(None, map(_without_roles, found))) if len(found) <= _FEW_PERFORMERS else []
+
+    @lazy
+    def credits(self) -> tuple[bool, bool]:
+        """Whether the record names the makers, and whether the cast."""
+        return "\x1fc" in self._fields["245"], "511" in self._fields
 
     @lazy
     def mentioned(self) -> frozenset[str]:
-        text = self._fields.joined("245", "250", "260", "264", "511", "880-245", "880-700", *NAMES)
+        text = self._fields.joined("245", "250", "260", "264", "490", "511", "880-245", "880-700", *NAMES)
         return frozenset(standard(" ".join(subfields("abcqD")(text))))
 
     def knows(self, name: Name) -> bool:
@@ -84,6 +103,14 @@ class Names:
             return not absent(name.words[-3:], self.mentioned, abbreviated=True)
         namesake = any(own.words == name.words for own in self.all)
         return not namesake and len(absent(name.words, self.mentioned)) * 2 <= len(name.words)
+
+
+def _without_roles(text: str) -> frozenset[str]:
+    return frozenset(word for word in standard(text) if len(word) > 2 and word not in _ROLES)
+
+
+def _crew_against_cast(one: Names, other: Names) -> bool:
+    return one.format == other.format == "video" and {one.credits, other.credits} == {(True, False), (False, True)}
 
 
 def read_names(description: Description) -> Names:
@@ -116,6 +143,7 @@ def _same_forenames(ones: tuple[str, ...], others: tuple[str, ...]) -> bool:
     return any(one.startswith(other[:3]) or other.startswith(one[:3]) or alike(one, other) for one, other in pairs)
 
 
+_OTHER_PERFORMERS = objection(3, "different performers")
 _SAME_AUTHOR = agrees(3, "the same main entry")
 
 
@@ -126,6 +154,8 @@ def compare_names(one: Names, other: Names) -> Signal:
         return similar(3, "a name in common")
     if one.statement and other.statement and mostly_within(one.statement, other.statement, 0.6):
         return similar(2, "much the same statement of responsibility")
+    if _crew_against_cast(one, other):
+        return MISSING
     if {name.personal for name in one.all} & {name.personal for name in other.all}:
         return slip(2, "no name in common")
     if (one.all or one.statement) and (other.all or other.statement):
@@ -151,27 +181,43 @@ def _compare_main_entries(one: Names, other: Names) -> Signal | None:
         return slip(1, "different names with one year of birth, perhaps a pseudonym")
     if (ours.words, ours.forenames[:1]) == (theirs.words, theirs.forenames[:1]):
         return slip(1, "one name with different dates")
-    return objection(4, "different authors")
+    if (
+        ours.words == theirs.words
+        and one.statement
+        and other.statement
+        and not disagree(one.statement, other.statement)
+    ):
+        return slip(1, "one surname, and the same statement of responsibility")
+    return objection(6, "different authors")
 
 
 def compare_contributors(one: Names, other: Names) -> Signal:
     """Whether each names someone, besides the author, whom the other does not: another translator or conductor."""
-    if one.added == other.added and one.statement == other.statement:
+    if (one.added == other.added and one.statement == other.statement) or _crew_against_cast(one, other):
         return NEUTRAL
+    ours, theirs = _strangers_among_leads(one, other), _strangers_among_leads(other, one)
+    if ours and theirs:
+        return conflict("no performer in common") if ours == theirs == 1 else _OTHER_PERFORMERS
     in_headings = _has_strangers_in_headings(one, other) and _has_strangers_in_headings(other, one)
     in_statements = _has_strangers_in_statement(one, other) and _has_strangers_in_statement(other, one)
     if not in_headings and not in_statements:
         return NEUTRAL
     if one.format in _PERFORMED or other.format in _PERFORMED:
-        return objection(3, "different performers")
+        return _OTHER_PERFORMERS
     if (in_headings and in_statements) or (one.translated and other.translated):
         return objection(2, "different translators, editors or other contributors")
     return slip(2, "each names someone whom the other does not")
 
 
+def _strangers_among_leads(one: Names, other: Names) -> float:
+    """The share of the leading performers whom `other` does not mention."""
+    unknown = [len(absent(lead, other.mentioned, abbreviated=True)) == len(lead) for lead in one.leads]
+    return sum(unknown) / len(unknown) if unknown else 0
+
+
 def _has_strangers_in_headings(one: Names, other: Names) -> bool:
-    """Whether half of the added entries are unknown to `other`. Bodies count only where they perform."""
-    added = [name for name in one.added if name.personal or one.format in _PERFORMED]
+    """Whether half of the added entries are unknown to `other`. Bodies count only where they alone perform."""
+    added = [name for name in one.added if name.personal] or (one.added if one.format in _PERFORMED else [])
     return bool(added) and sum(not other.knows(name) for name in added) * 2 >= len(added)
 
 

@@ -1,13 +1,18 @@
 """Identifiers. One in common is evidence and never proof: sets share ISBNs, and numbers get reused."""
 
 import re
+from typing import NamedTuple
 
-from zbroker.matching.signals import NEUTRAL, Signal, identifies, objection
+from zbroker.matching.signals import NEUTRAL, Signal, agrees, differs, identifies, objection
 from zbroker.matching.wording import each_has_its_own, terms
 from zbroker.records.description import YEAR, Description
 from zbroker.records.description_fields import subfields
 
 _PUBLISHER_NUMBER = re.compile(r"[0-9](?:[ ./\-]?[0-9])*")
+#: By the first indicator of the 028. One item may have a number of each kind, and each cataloguer record only one.
+_KINDS = {"1": "matrix", "2": "plate", "6": "distributor"}
+_LONG = 5
+_MOST = 100
 _BARCODE = re.compile(r"[0-9]{12,14}")
 _DOI = re.compile(r"10\.[0-9]{4,9}/\S+")
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -15,17 +20,44 @@ _PIECES = re.compile(r"[^\W\d_]+|\d+").findall
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def publisher_numbers(description: Description) -> frozenset[str]:
-    """The digits of plate, issue and catalogue numbers: their letters and labels are given too unevenly to compare."""
-    runs = (max(_PUBLISHER_NUMBER.findall(text), key=len, default="") for text in description.fields.parts("028", "a"))
-    return frozenset(number for run in runs if len(number := _NOT_ALPHANUMERIC.sub("", run).lstrip("0")) > 1)
+class PublisherNumber(NamedTuple):
+    """An issue, catalogue, plate or matrix number."""
+
+    kind: str
+    #: The word before the digits.
+    prefix: str
+    digits: str
+
+    def __str__(self) -> str:
+        return f"{self.prefix} {self.digits}".strip()
 
 
-def compare_publisher_numbers(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    # A label's number is also found with a distributor's prefix or a check digit.
-    if any(a == b or (min(len(a), len(b)) >= 5 and (a in b or b in a)) for a in ones for b in others):
+def publisher_numbers(description: Description) -> frozenset[PublisherNumber]:
+    found = set()
+    for field in description.fields.each("028")[:_MOST]:
+        text = " ".join(subfields("a")(field))
+        run = max(_PUBLISHER_NUMBER.findall(text), key=len, default="")
+        if len(digits := _NOT_ALPHANUMERIC.sub("", run).lstrip("0")) > 1:
+            prefix = "".join(_PIECES(text.partition(run)[0].replace(".", "").upper())[-1:])
+            found.add(PublisherNumber(_KINDS.get(field[:1], "publisher"), prefix, digits))
+    return frozenset(found)
+
+
+def compare_publisher_numbers(ones: frozenset[PublisherNumber], others: frozenset[PublisherNumber]) -> Signal:
+    """Letters are given too unevenly to count beside a long number, but a short one recurs under every prefix."""
+    shared = [(one, other) for one in ones for other in others if _same_digits(one.digits, other.digits)]
+    if any(len(one.digits) >= _LONG or one.prefix == other.prefix != "" for one, other in shared):
         return identifies(4, "a number in common")
+    if any(one.prefix in other.prefix or other.prefix in one.prefix for one, other in shared):
+        return agrees(4, "a short number in common")
+    if {one.kind for one in ones}.isdisjoint(other.kind for other in others):
+        return differs(1, "numbers of different kinds")
     return objection(4, "no number in common")
+
+
+def _same_digits(one: str, other: str) -> bool:
+    """A label's number is also found with a distributor's prefix or a check digit."""
+    return one == other or (min(len(one), len(other)) >= _LONG and (one in other or other in one))
 
 
 def barcodes(description: Description) -> list[str]:

@@ -1,5 +1,6 @@
 """Where a publication stands in something larger: a set, a series, a journal."""
 
+import re
 from typing import NamedTuple
 
 from zbroker.matching.extents import read_extent
@@ -34,6 +35,7 @@ _DESIGNATIONS = {
     **dict.fromkeys(vocabulary("series serie reihe"), "series"),
     **dict.fromkeys(vocabulary("appendix annex"), "appendix"),
 }
+_VOLUME = re.compile(r"\b(?:v|vol|volume|pt|part|bd|band|t|tome|teil)\.? ?0*([0-9]{1,3})\b", re.IGNORECASE)
 
 
 class Part(NamedTuple):
@@ -97,7 +99,9 @@ def compare_parts(one: Part, other: Part) -> Signal:
         return similar(0, "the same part, given otherwise")
     if one.whole_set != other.whole_set:
         return conflict("a set and one of its parts")
-    return objection(6, _ONE_PART) if one.name or other.name else slip(4, _ONE_PART)
+    # A first volume is often catalogued before anyone knows of a second.
+    first = not (one.name or other.name) and {number for _, number in one.numbering | other.numbering} == {"1"}
+    return slip(4, _ONE_PART) if first else objection(7, _ONE_PART)
 
 
 def _unmentioned(part: Part, other: Part) -> bool:
@@ -105,15 +109,29 @@ def _unmentioned(part: Part, other: Part) -> bool:
     return any(n not in known for _, n in part.numbering) or bool(absent(part.name, known, abbreviated=True))
 
 
-def read_qualifier(description: Description) -> frozenset[str]:
-    """What a serial's uniform title adds, in brackets, to tell it from others of its name."""
-    if description.format != "serial":
+def read_volumes(description: Description) -> frozenset[str]:
+    """The volume that a title does not name, but the qualifier of an ISBN or the link to the set does."""
+    extent = description.view(read_extent)
+    if extent.open or extent.units > 1 or description.format == "article":
         return frozenset()
-    return frozenset(terms(description.fields.text("130", "a").partition("(")[2]))
+    return frozenset(_VOLUME.findall(f"{description.fields.text('020', 'aq')} {description.fields.text('773', 'g')}"))
+
+
+def compare_volumes(ones: frozenset[str], others: frozenset[str]) -> Signal:
+    return conflict("different volumes of a set") if ones.isdisjoint(others) else NEUTRAL
+
+
+def read_qualifier(description: Description) -> frozenset[str]:
+    """What a uniform title adds, in brackets, to tell a work from others of its name. For a film, only the year."""
+    uniform = description.fields.first("130", "240")
+    if "(" not in uniform or description.format not in ("book", "serial", "video"):
+        return frozenset()
+    qualifier = " ".join(subfields("a")(uniform)).partition("(")[2]
+    return frozenset(YEAR.findall(qualifier) if description.format == "video" else terms(qualifier))
 
 
 def compare_qualifiers(ones: frozenset[str], others: frozenset[str]) -> Signal:
-    return objection(4, "different serials of one name") if disagree(ones, others) else NEUTRAL
+    return objection(4, "different works of one name") if disagree(ones, others) else NEUTRAL
 
 
 class Series(NamedTuple):
@@ -137,14 +155,14 @@ def _series(field: str) -> Series:
 
 
 def compare_series(ones: SeriesList, others: SeriesList) -> Signal:
-    shared = [(one, other) for one in ones for other in others if mostly_within(one.title, other.title, 0.66)]
+    shared = [(one, other) for one in ones for other in others if mostly_within(one.title, other.title, 0.5)]
     if not shared:
         return differs(1, "different series")
     numbered = [(one.numbers, other.numbers) for one, other in shared if _comparable(one.numbers, other.numbers)]
     if not numbered:
         return NEUTRAL
     if all(each_has_its_own(one, other) for one, other in numbered):
-        return slip(4, "different numbers in one series")
+        return slip(5, "different numbers in one series")
     return agrees(2, "the same number in one series")
 
 

@@ -13,13 +13,17 @@ def vocabulary(text: str) -> frozenset[str]:
 
 
 #: Articles, conjunctions and prepositions, and the cataloguer's own "sic" and "etc."
-_MINOR = vocabulary(
-    "the an and of in on for to by with at from its sic etc der die das des dem den ein eine und von fur zur zum im mit"
+MINOR = vocabulary(
+    "the an and of in on for to by with at from its their sic etc"
+    " der die das des dem den ein eine und von fur zur zum im mit"
     " le la les un une et de du en au aux pour par el los las del il lo gli di della per al ul wa li fi bi het van och"
 )
 _ABBREVIATIONS = {
     "dept": "department", "govt": "government", "st": "saint", "mt": "mount", "dr": "doctor", "ft": "fort",
     "natl": "national", "intl": "international", "assn": "association", "bros": "brothers", "wm": "william",
+    "pbk": "paperback", "volume": "vol", "pt": "part", "bd": "band", "opus": "op", "number": "no", "nr": "no",
+    "january": "jan", "february": "feb", "march": "mar", "april": "apr", "august": "aug", "september": "sept",
+    "october": "oct", "november": "nov", "december": "dec",
 }  # fmt: skip
 _NUMERALS = (
     "one first erste erster erstes premier premiere primera primo prima primeira ula awwal",
@@ -47,7 +51,7 @@ _ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
 _TENS = ("twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
 _TENTHS = {word: str(20 + 10 * n) for n, ten in enumerate(_TENS) for word in (ten, ten[:-1] + "ieth")}
 _STANDARD = {
-    **dict.fromkeys(_MINOR, ""),
+    **dict.fromkeys(MINOR, ""),
     **_ABBREVIATIONS,
     **_TENTHS,
     **{"x" * (n // 10) + _ROMAN_UNITS[n % 10]: str(n) for n in range(21, 40)},
@@ -55,8 +59,9 @@ _STANDARD = {
     **{f"{n}{end}": str(n) for n in range(1, 200) for end in ("st", "nd", "rd", "th", "d", "e", "er", "re", "eme")},
     **{f"0{n}": str(n) for n in range(10)},
 }
-#: Roman numerals that are also letters and words.
-LETTER_NUMERALS = {"i": "1", "v": "5", "x": "10"}
+#: Roman numerals that are also letters and words, and a typewriter's figure 1.
+LETTER_NUMERALS = {"i": "1", "v": "5", "x": "10", "l": "1"}
+_NUMBERED = vocabulary("vol part book band teil tome no season series")
 #: Beginnings that turn a word into its opposite by a letter or two.
 _CONTRASTS = ("micro", "macro", "inter", "intra", "hypo", "hyper", "north", "south", "im", "em", "ex", "in", "un")
 
@@ -66,12 +71,18 @@ _LONGEST = 4000
 digits = re.compile(r"[0-9]+").findall
 _LETTERS_OR_DIGITS = re.compile(r"[0-9]+|[^0-9]+")
 _TYPED_ONE = re.compile(r"l(?:(?<=[0-9][0-9].)(?=[ p])|(?<![a-z].)(?=[0-9]{2})|(?<=[0-9].)(?=[0-9]))")
+_SHARP = re.compile(r"#(?<=\b[A-G]#)")
 _DOUBLED = re.compile(r"(\D)\1+")
 
 
 def typed_ones(text: str) -> str:
     """Typewriters had no figure 1, and records copied from cards still have "l945"."""
     return _TYPED_ONE.sub("1", text)
+
+
+def spelled_out(text: str) -> str:
+    """With the signs that belong to a word, as in "F# minor" and "C++", in letters: folding drops them."""
+    return (_SHARP.sub(" sharp ", text) if "#" in text else text).replace("++", " plusplus ")
 
 
 def standard(text: str) -> list[str]:
@@ -84,10 +95,12 @@ def terms(text: str) -> tuple[str, ...]:
     """`standard`, with "op23" as two terms and "twenty-four" as one."""
     found: list[str] = []
     previous = ""
-    plain = words(typed_ones(text[:_LONGEST]))
+    plain = words(typed_ones(text[:_LONGEST]).replace("United States", "U.S."))
     for word, term in zip(plain, map(_STANDARD.get, plain, plain), strict=True):
         if previous in _TENTHS and len(term) == 1 and term.isdigit():
             found[-1] = found[-1][0] + term
+        elif term in LETTER_NUMERALS and found and found[-1] in _NUMBERED:
+            found.append(LETTER_NUMERALS[term])
         elif term.isalpha() or term.isdigit():
             found.append(term)
         else:
@@ -119,9 +132,11 @@ def alike(one: str, other: str) -> bool:
 
 
 def related(one: str, other: str) -> bool:
-    """Whether two words begin alike and end alike or nearly: "year" and "years", "molecule" and "molecular"."""
-    stem = Prefix.similarity(one, other)
-    return stem >= 4 and OSA.distance(one, other) <= 3 and not _contrast(one, other) and one[:stem] not in _CONTRASTS
+    """Whether two words are forms of one, as "molecule" and "molecular", or a letter apart, as "roman" and "roan"."""
+    stem, distance = Prefix.similarity(one, other), OSA.distance(one, other)
+    if distance == 1 and stem and max(len(one), len(other)) >= 5:
+        return True
+    return stem >= 4 and distance <= max(3, stem // 2) and not _contrast(one, other) and one[:stem] not in _CONTRASTS
 
 
 def _contrast(one: str, other: str) -> bool:

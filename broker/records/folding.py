@@ -8,6 +8,7 @@ _SPELLINGS = {
     "æ": "ae", "œ": "oe", "ø": "o", "đ": "d", "ð": "d", "þ": "th", "ł": "l", "ı": "i", "ħ": "h", "ŋ": "ng", "ə": "e",
     "ى": "ي", "ی": "ي", "ک": "ك", "ة": "ه", "ٱ": "ا", "ך": "כ", "ם": "מ", "ן": "נ", "ף": "פ", "ץ": "צ",
     "♭": " flat ", "♯": " sharp ",
+    "⁰": " ",  # the degree sign of older records
 }  # fmt: skip
 #: Marks inside a word: apostrophes, ayn, alif, soft and hard signs, tatweel, geresh, and UNIMARC's non-sorting marks.
 _SILENT = "'`´‘’ʹʺʻʼʽʾʿـ׳״\x88\x89\x98\x9c"

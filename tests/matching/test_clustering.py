@@ -1,6 +1,7 @@
 from itertools import combinations
 from math import comb
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -67,6 +68,16 @@ def test_different_books_with_one_title_cost_no_verdicts_for_their_crowd():
 
     matcher, count = Counting(), 3 * CROWD
     assert len(cluster({number: poems(number) for number in range(count)}, matcher)) == count
+    assert matcher.verdicts == count
+
+
+@pytest.mark.parametrize("extent", ["300 __$a{} p.", "500 __$aNo extent."])
+def test_issues_of_one_title_by_one_author_in_one_year_cost_no_verdicts_for_their_crowd(extent):
+    def issue(number):
+        return BOOK.but("300", f"260 __$b{number:03} Press,$c1981.", extent.format(100 + 20 * number)).description
+
+    matcher, count = Counting(), CROWD // 2
+    cluster({number: issue(number) for number in range(count)}, matcher)
     assert matcher.verdicts == count
 
 
