@@ -85,7 +85,7 @@ class HarvestRows:
                 twice.append((self.id, sighting.sweep, sighting.position, earlier.position, digest_of(index)))
             latest[sighting.record_id] = sighting
         bulk.insert(self.connection, sightings, [(self.id, *sighting) for sighting in latest.values()])
-        bulk.insert(self.connection, repeats, twice)
+        bulk.upsert(self.connection, repeats, twice)
 
     def count_sightings(self, sweep: int | None = None) -> int:
         return self._count(sightings, *(() if sweep is None else (sightings.c.sweep == sweep,)))
@@ -96,7 +96,7 @@ class HarvestRows:
         return bulk.fetch(self.connection, columns.where(self._mine(repeats), repeats.c.sweep == sweep))
 
     def add_skips(self, rows: Sequence[SkipRow]) -> None:
-        bulk.insert(self.connection, skips, [(self.id, *row) for row in rows])
+        bulk.upsert(self.connection, skips, [(self.id, *row) for row in rows])
 
     def count_skips(self, sweep: int | None = None) -> int:
         return self._count(skips, *(() if sweep is None else (skips.c.sweep == sweep,)))

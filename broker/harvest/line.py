@@ -46,23 +46,29 @@ class Line:
         """The hits for `query`. Many targets keep only one set, so a search is repeated after any other."""
         if self._result is None or self._result[0] != query:
             self.forget()
-            async with self.paying_for(1):
+            async with self.paying_for(0):
                 if self._connection is None:
                     self._hang_up = trio.Event()
                     self._connection = await self._nursery.start(self._hold, self._hang_up)
-                self._result = query, await self._connection.search(query)
+                hits = await self._connection.search(query)
+                if self._ledger.exhausted and not hits.whole:  # It was we who cut the search short.
+                    raise Stopped(self._ledger.exhausted)
+                self._result = query, hits
         return self._result[1]
 
     @asynccontextmanager
     async def paying_for(self, wanted: int) -> AsyncIterator[int]:
-        """Hold the budget for a request, and learn its cost afterwards. Gives how many records may be asked for."""
+        """Hold the budget for a request for `wanted` records (none: a search). Gives how many may be asked for."""
         while True:
-            with self._ledger.reserve(wanted) as allowed:
+            with self._ledger.reserve(wanted) if wanted else self._ledger.reserve_search() as allowed:
                 if allowed:
-                    with self._dropping_if_dead():
-                        yield allowed
-                        if self._ledger.counts_cost and self._connection:
-                            await self._connection.settle()
+                    with self._dropping_if_dead(min(wanted, allowed)):
+                        try:
+                            yield allowed
+                        except DiagnosticError:
+                            await self._settle()
+                            raise
+                        await self._settle()
                     return
             if self._ledger.exhausted:
                 raise Stopped(self._ledger.exhausted)
@@ -76,13 +82,19 @@ class Line:
         self._connection = None
         self._hang_up.set()
 
+    async def _settle(self) -> None:
+        if self._ledger.counts_cost and self._connection:
+            await self._connection.settle()
+
     @contextmanager
-    def _dropping_if_dead(self) -> Iterator[None]:
+    def _dropping_if_dead(self, records: int) -> Iterator[None]:
         try:
             yield
         except (DiagnosticError, UnsupportedError):
             raise
         except (TargetError, trio.Cancelled):
+            if self._connection:
+                self._ledger.write_off(records)
             self.hang_up()
             raise
 

@@ -15,16 +15,24 @@ class Cut(NamedTuple):
     """One side of a line through a result set.
 
     The two sides are "AND x" and "NOT x", so they cover the set whatever the target takes x to mean, and records
-    that lack the field fall on the second.
+    that lack the field fall on the second. For a target without "NOT", the second side of a range is "AND < value",
+    and only the counts can show that no record is lost.
     """
 
     field: str
     test: Literal[">=", "=", "prefix"]
     value: str
     inside: bool = True
+    by_not: bool = True
+
+    @property
+    def excludes(self) -> bool:
+        return self.by_not and not self.inside
 
     @property
     def clause(self) -> Clause:
+        if not (self.inside or self.by_not):
+            return Clause(self.field, "<", self.value)
         return Clause(self.field, ">=" if self.test == ">=" else "=", self.value, truncated=self.test == "prefix")
 
     def opposite(self) -> Cut:
@@ -40,8 +48,8 @@ class Cut(NamedTuple):
 
 
 def narrowed(query: Node, cuts: tuple[Cut, ...]) -> Node:
-    kept = all_of(query, *(cut.clause for cut in cuts if cut.inside))
-    return without(kept, *(cut.clause for cut in cuts if not cut.inside))
+    kept = all_of(query, *(cut.clause for cut in cuts if not cut.excludes))
+    return without(kept, *(cut.clause for cut in cuts if cut.excludes))
 
 
 def with_cut(cuts: tuple[Cut, ...], cut: Cut) -> tuple[Cut, ...]:
@@ -80,6 +88,12 @@ class Part:
     sweep: Sweep | None = None
     #: How often its order, or that of a part that it was cut from, has changed under us.
     upsets: int = 0
+    #: False if the target said that its search found only a subset.
+    whole: bool = True
+    #: How many cuts led to it.
+    depth: int = 0
+    #: Its count when it was last judged small enough to fetch whole.
+    vetted: int | None = None
 
 
 @dataclass
@@ -109,6 +123,8 @@ class Plan:
     #: The last position that the target delivers, and the count at which it stops counting, once we have met them.
     window: int | None = None
     count_cap: int | None = None
+    #: Whether the target has refused a query as too long, so that cuts begin with the kind that keeps it shortest.
+    terse: bool = False
     #: Why the pass cannot be complete.
     shortfalls: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -145,6 +161,10 @@ class Plan:
             self.announced += count - part.count
         part.count = count
 
+    def start_over(self, count: int) -> None:
+        """Take up the whole query again. What earlier sweeps saw still counts as seen."""
+        self.parts, self.accounted = [Part(count=count)], 0
+
     def finish(self, part: Part) -> None:
         self.parts.remove(part)
         self.accounted += part.count
@@ -170,7 +190,7 @@ class Plan:
 
 
 def _part_from_json(saved: dict[str, Any]) -> Part:
-    part = Part(tuple(Cut(*cut) for cut in saved["cuts"]), saved["count"], upsets=saved["upsets"])
+    part = replace(Part(**saved), cuts=tuple(Cut(*cut) for cut in saved["cuts"]))
     if saved["sweep"]:
         number, todo, anchors = saved["sweep"]
         part.sweep = Sweep(number, Spans(todo), [Anchor(*anchor) for anchor in anchors])

@@ -108,7 +108,7 @@ class Run:
         query, doubt = (self._request.query, None) if self._request.query else await scope.find_everything(site)
         if self._request.since and not since:
             site.note("there is no earlier harvest to follow, so everything was fetched")
-        if since and not await scope.knows_modification_dates(site, query, since):
+        if since and not await scope.knows_modification_dates(site, query):
             site.note("the target cannot search by modification date (Bib-1 use 1012), so everything was fetched")
             since = None
             unfinished = await self._depot.write(partial(passes.unfinished_plan, harvests=harvests, since=None))
@@ -183,6 +183,10 @@ class Run:
         report = replace(self.report, notes=tuple(self._notes), seconds=trio.current_time() - self._started)
         if cost:
             report = replace(report, cost=cost.amount, currency=cost.currency)
+        elif self._ledger.counts_cost and journal and journal.outcomes:
+            report = replace(
+                report, notes=(*report.notes, "the target reported no cost, so none counted in the budget")
+            )
         if plan:
             since = plan.since and datetime.date.fromisoformat(plan.since).isoformat()
             notes = (*plan.notes, *report.notes)

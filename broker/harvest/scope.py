@@ -14,7 +14,9 @@ _ALWAYS_MATCHES = ('@attr 1=1016 @attr 2=103 ""', '@attr 1=_ALLRECORDS @attr 2=1
 _SRU_EVERYTHING = ("cql.allRecords=1",)
 _ANY_ID = "id>=0"
 _ANY_YEAR = "year>=1000"
-_BEFORE_ANY_RECORD = "19000101"
+_STAND_INS = (_ANY_YEAR, f"{_ANY_ID} or {_ANY_YEAR}", _ANY_ID)
+_COMMON_WORDS = "the or der or de or history"
+_BEFORE_ANY_RECORD, _AFTER_ANY_RECORD = "19000101", "29991231"
 _ADVICE = "set all_query in the target's profile"
 
 
@@ -29,18 +31,27 @@ async def find_everything(site: Site) -> Everything:
         return Everything(site.profile.all_query)
     proper = _SRU_EVERYTHING if site.profile.endpoint.protocol == "sru" else _ALWAYS_MATCHES
     counts, refusal = await _count_each(site, proper)
-    if not any(counts.values()):
-        counts |= (await _count_each(site, (_ANY_YEAR, _ANY_ID)))[0]
+    if any(counts.values()):
+        return Everything(_largest(counts))
+    counts |= (await _count_each(site, _STAND_INS))[0]
     if not counts:
         raise TargetError(f"no query for every record was accepted ({refusal}); {_ADVICE}", stage="search")
-    largest = max(reversed(counts), key=counts.__getitem__)
-    if largest == _ANY_ID and counts[largest]:
-        site.note(f"the target has no search for every record, so {_ANY_ID} stood for it")
-    if largest == _ANY_YEAR and counts[largest]:
+    largest = _largest(counts)
+    if not counts[largest]:
+        # Some targets take any attribute, and find nothing.
+        if any((await _count_each(site, (_COMMON_WORDS,)))[0].values()):
+            raise TargetError(f"the database is not empty, but no query found every record; {_ADVICE}", stage="search")
+    elif not counts.get(_ANY_ID):
         return Everything(
             largest, f"the target has no search for every record: those with no year are missed; {_ADVICE}"
         )
+    else:
+        site.note(f"the target has no search for every record, so {largest} stood for it")
     return Everything(largest)
+
+
+def _largest(counts: dict[str, int]) -> str:
+    return max(reversed(counts), key=counts.__getitem__)
 
 
 async def _count_each(site: Site, queries: tuple[str, ...]) -> tuple[dict[str, int], str]:
@@ -59,12 +70,13 @@ def scoped(query: str, since: str | None) -> Node:
     return all_of(tree, Clause("modified", ">=", since)) if since else tree
 
 
-async def knows_modification_dates(site: Site, query: str, since: str) -> bool:
-    """Whether a search by modification date works. Some targets take any attribute, and find nothing."""
+async def knows_modification_dates(site: Site, query: str) -> bool:
+    """Whether a search by modification date works. Some targets take any attribute, and find nothing or everything."""
     try:
-        if await site.count(scoped(query, since)) or await site.count(scoped(query, _BEFORE_ANY_RECORD)):
-            return True
+        dated = await site.count(scoped(query, _BEFORE_ANY_RECORD))
+        if not dated:
+            return not await site.count(scoped(query, None))
+        return await site.count(scoped(query, _AFTER_ANY_RECORD)) < dated
     except (DiagnosticError, UnsupportedError) as error:
         site.log.info("harvest.no_dates", error=str(error))
         return False
-    return not await site.count(scoped(query, None))

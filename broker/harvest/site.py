@@ -110,13 +110,18 @@ class Site:
     async def _outlast(self, error: TargetError) -> None:
         if self.ledger.exhausted:
             raise Stopped(self.ledger.exhausted) from error
-        if isinstance(error, UnsupportedError) or (isinstance(error, DiagnosticError) and not error.has(*PASSING)):
+        if is_refusal(error):
             raise error
         self.log.info("harvest.retry", error=str(error))
         if not self.main.is_open and any(line.is_open for line in self.lines):
             self.retire(self.main, error)  # Our other lines may be holding the seats.
         else:
             await self.patience.bear(error)
+
+
+def is_refusal(error: TargetError) -> bool:
+    """Whether the same request would fail again."""
+    return isinstance(error, UnsupportedError) or (isinstance(error, DiagnosticError) and not error.has(*PASSING))
 
 
 def is_no_answer(entry: Entry) -> bool:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from zbroker.errors import DiagnosticError, UnsupportedError
 from zbroker.harvest.plan import Cut, Part, narrowed, with_cut
-from zbroker.harvest.site import Site
+from zbroker.harvest.site import Site, is_refusal
 from zbroker.query.tree import Node
 from zbroker.records.description import describe
 from zbroker.records.raw import RawRecord
@@ -20,6 +22,9 @@ Way = Callable[[Cuts, int], Awaitable[Cut | None]]
 _EARLIEST_YEAR = 1000
 _MOST_MISSES = 3
 _MOST_CUTS = 150
+#: Bib-1: too many words, operators, truncated words or characters; or the query is too complex.
+_TOO_LONG = (5, 6, 7, 8, 11, 234)
+_WORD = re.compile(r"\b[a-z]{4,}\b")
 _INITIALS = "sacptrmdbefihlognwuvjkyqzx"
 
 
@@ -30,44 +35,63 @@ def looks_capped(count: int) -> bool:
 
 
 class Splitter:
-    def __init__(self, site: Site, query: Node) -> None:
+    def __init__(self, site: Site, query: Node, *, terse: bool) -> None:
+        """If `terse`, identifiers come first: any range of them takes two operators, and one of years is not enough."""
+        #: Whether the latest part could not be split for the length of its query.
+        self.too_long = False
         self._site, self._query = site, query
-        self._ways: list[Way] = [self._by_years, self._by_ids, self._by_id_prefix, self._by_one_year, self._by_initial]
+        ranges: list[Way] = [self._by_ids, self._by_years] if terse else [self._by_years, self._by_ids]
+        self._ways: list[Way] = [*ranges, self._by_id_prefix, self._by_one_year, self._by_initial, self._by_word]
+        self._without_not: list[Way] = [partial(_without_not, way) for way in (self._by_ids, self._by_years)]
         self._proven: set[Way] = set()
+        self._refused: set[Way] = set()
         self._booleans_work: bool | None = None
         self._reach = self._count = 0
 
-    async def split(self, part: Part, reach: int | None) -> tuple[Part, Part] | None:
-        """Two parts, neither empty, that add up to `part`. Positions up to `reach` can be fetched."""
+    async def split(self, part: Part, reach: int | None, *, lossy: bool = False) -> tuple[Part, Part] | None:
+        """Two parts, neither empty, that add up to `part` unless `lossy`. Positions up to `reach` can be fetched."""
         self._count, self._reach = part.count, min(part.count, reach or part.count)
+        self.too_long &= lossy
         cuts = part.cuts
-        for way in list(self._ways):
+        for way in self._without_not if lossy else (*self._ways, *self._without_not):
+            if way in self._refused or part.depth >= _MOST_CUTS or (way in self._without_not and self._has_not()):
+                continue
             try:
-                cuts, halves = await self._try(way, cuts)
+                cuts, halves = await self._try(way, cuts, lossy)
             except (DiagnosticError, UnsupportedError) as refusal:
                 self._site.log.info("harvest.cut_refused", error=str(refusal))
-                if way not in self._proven:
-                    self._ways.remove(way)
+                if not is_refusal(refusal):
+                    raise
+                if isinstance(refusal, DiagnosticError) and refusal.has(*_TOO_LONG) and cuts:
+                    self.too_long = True
+                elif way not in self._proven:
+                    self._refused.add(way)
                 continue
             if halves:
                 self._proven.add(way)
                 self._site.patience.progressed()
-                return Part(*halves[0], upsets=part.upsets), Part(*halves[1], upsets=part.upsets)
+                outside, inside = (Part(*half, upsets=part.upsets, depth=part.depth + 1) for half in halves)
+                return outside, inside
         return None
 
-    async def _try(self, way: Way, cuts: Cuts) -> tuple[Cuts, list[tuple[Cuts, int]]]:
+    def _has_not(self) -> bool:
+        return not self._proven.isdisjoint(self._ways)
+
+    async def _try(self, way: Way, cuts: Cuts, lossy: bool) -> tuple[Cuts, list[tuple[Cuts, int]]]:
         """Cut until both sides have records. Also gives the cuts that narrowed the query and lost nothing."""
-        misses = 0
-        while misses < _MOST_MISSES and len(cuts) < _MOST_CUTS and (cut := await way(cuts, misses)):
-            sides = with_cut(cuts, cut.opposite()), with_cut(cuts, cut)
+        misses, narrower = 0, cuts
+        while misses < _MOST_MISSES and len(narrower) < _MOST_CUTS and (cut := await way(narrower, misses)):
+            sides = with_cut(narrower, cut.opposite()), with_cut(narrower, cut)
             halves = [(side, await self._site.count(narrowed(self._query, side))) for side in sides]
             counts = outside, inside = [count for _, count in halves]
-            if not await self._adds_up(cuts, cut, counts):
+            if not (any(counts) if lossy else await self._adds_up(narrower, cut, counts)):
                 break
             if outside and inside:
-                return cuts, halves
-            if way in (self._by_years, self._by_initial) or (inside and way == self._by_id_prefix):
-                cuts = sides[bool(inside)]
+                return narrower, halves
+            if cut.field == "title" or (cut.field, cut.test) == ("year", ">=") or (inside and cut.test == "prefix"):
+                narrower = sides[bool(inside)]
+                # Without "not", a capped count can hide records that neither side has.
+                cuts = narrower if cut.by_not else cuts
             else:
                 misses += 1
         return cuts, []
@@ -114,9 +138,16 @@ class Splitter:
         return Cut("year", "=", str(year)) if record and (year := describe(record).year) else None
 
     async def _by_initial(self, cuts: Cuts, misses: int) -> Cut | None:
-        """The last resort, for records with neither year nor number: whether a title word begins with a letter."""
+        """For records with neither year nor number: whether a title word begins with a letter."""
         used = {cut.value for cut in cuts if cut.field == "title"}
         return next((Cut("title", "prefix", letter) for letter in _INITIALS if letter not in used), None)
+
+    async def _by_word(self, cuts: Cuts, misses: int) -> Cut | None:
+        """The last resort, where terms cannot be truncated: a word of a title. Short ones are the commonest."""
+        record = await self._sample(cuts, misses)
+        words = set(_WORD.findall(describe(record).title.lower())) if record else set()
+        unused = words - {cut.value for cut in cuts}
+        return Cut("title", "=", min(sorted(unused), key=len)) if unused else None
 
     async def _sample(self, cuts: Cuts, misses: int) -> RawRecord | None:
         """A record from the middle of the part, or as near to it as can be fetched, and nearer the start on a miss."""
@@ -124,3 +155,8 @@ class Splitter:
         position = max(1, middle * (_MOST_MISSES - misses) // _MOST_MISSES)
         entry = await self._site.peek(narrowed(self._query, cuts), position)
         return entry.record if entry else None
+
+
+async def _without_not(way: Way, cuts: Cuts, misses: int) -> Cut | None:
+    cut = await way(cuts, misses)
+    return cut and cut._replace(by_not=False)

@@ -79,14 +79,18 @@ class Round:
             await self._work(line, hits)
 
     async def _work(self, line: Line, hits: Hits) -> None:
-        # A cost is known only for the operations that have ended, so a limit on it rules out overlapping them.
-        lanes = _OVERLAP if line.concurrent and not self._site.ledger.counts_cost else 1
+        lanes = _OVERLAP if line.concurrent and not self._charged() else 1
         async with trio.open_nursery() as nursery:
-            for _ in range(lanes):
-                nursery.start_soon(self._lane, line, hits, lanes > 1)
+            for lane in range(lanes):
+                nursery.start_soon(self._lane, line, hits, lanes > 1, lane > 0)
 
-    async def _lane(self, line: Line, hits: Hits, overlapped: bool) -> None:
-        while self._outcome is None and hits.count >= self._count:
+    def _charged(self) -> bool:
+        """A target's reports count only the operations that have ended, so those that cost may not overlap."""
+        ledger = self._site.ledger
+        return ledger.counts_cost or bool(ledger.cost and ledger.cost.amount)
+
+    async def _lane(self, line: Line, hits: Hits, overlapped: bool, extra: bool) -> None:
+        while self._outcome is None and hits.count >= self._count and not (extra and self._charged()):
             if not (page := self._sweep.todo.next_page(self._site.page.size, self._under_way)):
                 return
             start, asked = page

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from functools import partial
 
+from zbroker.errors import TargetError
 from zbroker.harvest.journal import Journal
-from zbroker.harvest.plan import Part, Plan, narrowed
+from zbroker.harvest.plan import Cut, Part, Plan, narrowed
 from zbroker.harvest.scope import scoped
-from zbroker.harvest.site import Site
+from zbroker.harvest.site import Site, is_refusal
 from zbroker.harvest.spans import Spans
 from zbroker.harvest.splitting import Splitter, looks_capped
 from zbroker.harvest.sweeping import Sweeper, Upset, Wall
@@ -16,33 +17,51 @@ from zbroker.storage.harvests import HarvestRows
 #: Laps in a row that may find nothing new, in a part that never keeps its order and cannot be cut.
 _FRUITLESS_LAPS = 3
 #: A count that is a multiple of this, and cannot be tested, is more likely a cap than a coincidence.
-_ROUNDEST = 500
+_ROUNDEST = 50
+#: Smaller counts are not suspected of being caps unless they are round.
+_LEAST_ODD_CAP = 50
+#: Where a truncated term or a range commonly stops expanding. It does so in the halves of a query too.
+_EXPANSION_LIMIT = 9999
 
 
 class Traversal:
     def __init__(self, site: Site, journal: Journal, plan: Plan) -> None:
         self._site, self._journal, self._plan = site, journal, plan
         self._query = scoped(plan.query, plan.since)
-        self._splitter = Splitter(site, self._query)
+        self._splitter = Splitter(site, self._query, terse=plan.terse)
 
     async def run(self) -> None:
         while self._plan.parts:
             part = self._plan.parts[-1]
-            if part.sweep is None:
+            if part.vetted != part.count:
                 if await self._cut_if_too_big(part):
                     continue
+                part.vetted = part.count
+            if part.sweep is None:
                 self._plan.begin_sweep(part)
             sweeper = self._sweeper(part)
             match await sweeper.run():
                 case Wall() as wall:
                     await self._meet_wall(part, wall)
-                case None if await sweeper.repeats_are_real():
-                    self._plan.finish(part)
+                case None if await sweeper.saw_every_record():
+                    await self._finish(part)
                 case _:
                     await self._meet_upset(part)
 
     def _sweeper(self, part: Part) -> Sweeper:
         return Sweeper(self._site, self._journal, self._plan, part, narrowed(self._query, part.cuts))
+
+    async def _finish(self, part: Part) -> None:
+        """Unless the part has grown to a cap while it was swept, or its count is a cap that nobody would suspect."""
+        if part.vetted != part.count and await self._cut_if_too_big(part):
+            return
+        if await self._may_have_odd_cap(part) and await self._cut_if_capped(part):
+            return
+        # Zebra says "subset" of a range of identifiers that it expands in part. The cut's other side has the rest.
+        by_ids = any(cut.field == "id" and cut.by_not for cut in part.cuts)
+        if not (part.whole or (by_ids and (await self._site.result_set(self._query)).whole)):
+            self._plan.fall_short("the target said that its search found only some of the records")
+        self._plan.finish(part)
 
     async def _cut_if_too_big(self, part: Part) -> bool:
         plan, stated = self._plan, self._site.profile.result_cap
@@ -55,34 +74,67 @@ class Traversal:
                     f"a search gave {part.count} hits, the most that the target counts, and could not be split"
                 )
         elif not part.cuts and not stated and looks_capped(part.count):
-            return await self._test_round_count(part)
+            cut = await self._cut_if_capped(part)
+            if (cut is None and part.count % _ROUNDEST in (0, _ROUNDEST - 1)) or (
+                not cut and part.count == _EXPANSION_LIMIT
+            ):
+                plan.fall_short(
+                    f"{part.count} hits looks like a cap, and no split of the query could show whether it is; "
+                    "if the target has none, set a higher result_cap in its profile"
+                )
+            return bool(cut)
         return False
 
-    async def _test_round_count(self, part: Part) -> bool:
-        """Cut the whole query if its halves add up to more than it."""
+    async def _may_have_odd_cap(self, part: Part) -> bool:
+        """One search clears a count that is not round: without one of its records, a true count is one less."""
+        if part.cuts or self._site.profile.result_cap or looks_capped(part.count) or part.count < _LEAST_ODD_CAP:
+            return False
+        assert part.sweep
+        # Nothing speaks against the count so far, so a target that falls over at this search is not pressed.
+        for anchor in part.sweep.anchors[-2:]:
+            less_one = narrowed(self._query, (Cut("id", "=", anchor.identity, inside=False),))
+            try:
+                return (await self._site.main.result_set(less_one)).count != part.count - 1
+            except TargetError as error:
+                if is_refusal(error):
+                    return True
+        return False
+
+    async def _cut_if_capped(self, part: Part) -> bool | None:
+        """Cut the whole query if its halves add up to more than it. None if it has no halves."""
         halves = await self._splitter.split(part, None)
-        if halves and sum(half.count for half in halves) > part.count:
+        if halves and _total(halves) > part.count and await self._site.count(self._query) < _total(halves):
             await self._replace(part, halves)
             return True
-        if not halves and (part.count % _ROUNDEST == 0 or (part.count + 1) % 1000 == 0):
-            self._plan.fall_short(
-                f"{part.count} hits looks like a cap, and the query could not be split to test it; "
-                "if the target has none, set a higher result_cap in its profile"
-            )
-        return False
+        return None if halves is None else False
 
     async def _cut(self, part: Part) -> bool:
-        halves = await self._splitter.split(part, self._plan.window or self._site.profile.result_cap)
-        if halves:
+        plan = self._plan
+        reach = plan.window or self._site.profile.result_cap
+        halves = await self._splitter.split(part, reach)
+        if not halves and self._splitter.too_long and not plan.terse:
+            count = await self._site.count(self._query)
+            await self._journal.flush()
+            self._journal.forget(range(plan.first_sweep, plan.last_sweep + 1))
+            plan.start_over(count)
+            plan.terse, self._splitter = True, Splitter(self._site, self._query, terse=True)
+            return True
+        if halves := halves or await self._splitter.split(part, reach, lossy=True):
             await self._replace(part, halves)
         return halves is not None
 
     async def _replace(self, part: Part, halves: tuple[Part, Part]) -> None:
         await self._void_positions(part)
         plan = self._plan
-        if not part.cuts and sum(half.count for half in halves) > part.count:
+        if not part.cuts and _total(halves) > part.count:
             plan.count_cap, plan.announced = part.count, None
             plan.note(f"the target counts no more than {part.count} hits, so the query was split")
+        capped = part.count in (plan.count_cap, self._site.profile.result_cap)
+        if not halves[0].cuts[-1].by_not and (capped or _total(halves) != part.count):
+            plan.fall_short(
+                'the query had to be split without the operator "not", and the counts do not show that the parts '
+                "hold every record"
+            )
         plan.abandon_sweep(part)
         plan.parts[-1:] = halves
         self._site.log.info("harvest.split", whole=part.count, parts=[half.count for half in halves])
@@ -127,13 +179,19 @@ class Traversal:
                 break
             fruitless = fruitless + 1 if seen <= before else 0
         else:
-            self._plan.fall_short(f"the result set kept changing: {seen} distinct records of {part.count} were seen")
-        self._plan.finish(part)
+            self._plan.fall_short(
+                f"the target kept moving or repeating records: {seen} distinct ones of {part.count} were seen"
+            )
+        await self._finish(part)
 
     async def _void_positions(self, part: Part) -> None:
         if part.sweep:
             await self._journal.flush()
-            self._journal.forget(part.sweep.number)
+            self._journal.forget([part.sweep.number])
+
+
+def _total(halves: tuple[Part, Part]) -> int:
+    return sum(half.count for half in halves)
 
 
 def _filled(sweep: int, rows: HarvestRows) -> int:

@@ -38,14 +38,18 @@ class _Account:
     """What one association has cost, counting the operations that we have agreed to."""
 
     total: Decimal = _NOTHING
+    #: The most that the target has said was spent already. Estimates may prove too high, and this may not.
+    stated: Decimal = _NOTHING
     #: For targets that report on each operation and never add them up.
     operations: dict[bytes | None, Decimal] = field(default_factory=dict)
 
-    def total_after(self, report: ResourceReport, reference: bytes | None) -> Decimal:
-        if stated := report.projected_association_cost or report.association_cost:
-            return max(self.total, stated.amount)
+    def total_after(self, notice: ResourceNotice, report: ResourceReport) -> Decimal:
+        if report.association_cost and notice.operation is None:
+            return self.stated
+        if projected := report.projected_association_cost:
+            return max(self.total, projected.amount)
         if report.operation_cost:
-            return self.total + report.operation_cost.amount - self.operations.get(reference, _NOTHING)
+            return self.total + report.operation_cost.amount - self.operations.get(notice.reference, _NOTHING)
         return self.total
 
 
@@ -64,9 +68,12 @@ class Ledger:
         self._max_cost = None if budget.max_cost is None else Decimal(str(budget.max_cost))
         self._accounts: dict[int, _Account] = {}
         self._currency: str | None = None
-        self._received = self._reserved = 0
+        self._received = self._reserved = self._searches = 0
+        #: Whether the target names the cost of a Present, and waits to hear that we agree.
         self._asks_first = False
-        self._record_price = self._cheapest_page = _NOTHING
+        self._record_price = self._cheapest_page = self._search_price = _NOTHING
+        #: For requests that were cut off before the target could say what they cost.
+        self._written_off = _NOTHING
         self._largest_page: float = math.inf
 
     @property
@@ -82,7 +89,6 @@ class Ledger:
             self.reports.append(notice.report)
         if self._policy is not None and not self._policy(notice):
             self.exhausted = "stopped by the resource policy"
-        self._asks_first |= notice.response_required
         agreed = self.exhausted is None
         if notice.report and (cost := _any_cost(notice.report)):
             self._currency = cost.currency or self._currency
@@ -107,16 +113,45 @@ class Ledger:
                 self._record_price = paid / records
                 self._cheapest_page = min(self._cheapest_page or paid, paid)
 
+    @contextmanager
+    def reserve_search(self) -> Iterator[bool]:
+        """Whether a search may be sent now. False means what zero means for `reserve`."""
+        affordable = True
+        if self._max_cost is not None:
+            left = self._unpromised(self._max_cost)
+            affordable = left >= self._search_price and not self._must_take_turns()
+        allowed = self._permits(affordable, self._out_of_money())
+        spent, received = self._spent(), self._received
+        self._searches += allowed
+        try:
+            yield allowed
+        finally:
+            self._searches -= allowed
+            if allowed and received == self._received and not self._reserved:
+                self._search_price = max(self._search_price, self._spent() - spent)
+
+    def write_off(self, records: int) -> None:
+        """Assume that a request for `records` (none for a search) was charged, although its connection was lost."""
+        if self.counts_cost and not self._asks_first:
+            self._written_off += records * self._record_price if records else self._search_price
+
     def received(self, records: int) -> None:
         self._received += records
 
     def _book(self, notice: ResourceNotice, report: ResourceReport) -> bool:
         """Enter a report in its association's account, unless it is an estimate that we turn down."""
         account = self._accounts.setdefault(notice.association, _Account())
-        total = account.total_after(report, notice.reference)
+        if report.association_cost:
+            account.stated = max(account.stated, report.association_cost.amount)
+        total = account.total_after(notice, report)
+        if notice.response_required and notice.records_asked:
+            self._asks_first = True
+            if self.counts_cost and self._received and not report.operation_cost:
+                # The target names only what is spent already, so the estimate is ours.
+                account.total = account.stated
+                total = account.total + round(notice.records_asked * self._spent() / self._received, 4)
         if notice.response_required and (self.exhausted or not self._affords(total - account.total)):
-            if report.association_cost:
-                account.total = max(account.total, report.association_cost.amount)
+            account.total = max(account.total, account.stated)
             self._largest_page = notice.records_asked // 2
             if not self._largest_page:
                 self.exhausted = self.exhausted or self._out_of_money()
@@ -128,19 +163,27 @@ class Ledger:
 
     def _affords(self, amount: Decimal) -> bool:
         # A target that asks first needs nothing set aside: its requests can still be turned down.
-        set_aside = sum(peer._promised() for peer in self._same_currency() if not peer._asks_first)
+        set_aside = sum(peer._promised() for peer in self._same_currency() if not (peer._asks_first or peer is self))
         return self._max_cost is None or amount + set_aside <= self._money_left(self._max_cost)
 
     def _allowance(self, wanted: int) -> int:
         limits = [(self._records_left(), f"the budget of {self.budget.max_records} records is spent")]
         if self._max_cost is not None:
             limits.append((self._records_affordable(self._max_cost), self._out_of_money()))
+        most, reason = min(limits)
+        return int(min(wanted, most)) if self._permits(most >= 1, reason) else 0
+
+    def _permits(self, affordable: bool, reason: str) -> bool:
         if trio.current_time() >= self.deadline:
             self.run_out_of_time()
-        most, reason = min(limits)
-        if most < 1 and not any(peer._reserved for peer in self._peers):
+        if not affordable and not any(peer._reserved or peer._searches for peer in self._peers):
             self.exhausted = self.exhausted or reason
-        return 0 if self.exhausted else int(max(0, min(wanted, most)))
+        return affordable and not self.exhausted
+
+    def _must_take_turns(self) -> bool:
+        """A price is learnt from what one request adds to the bill, so none may overlap it."""
+        may_charge = self._spent() or not self._received
+        return bool((self._reserved or self._searches) and may_charge and not self._asks_first)
 
     def run_out_of_time(self) -> None:
         self.exhausted = self.exhausted or f"the budget of {self.budget.max_time:g} seconds is spent"
@@ -151,8 +194,8 @@ class Ledger:
         return self.budget.max_records - sum(peer._received + peer._reserved for peer in self._peers)
 
     def _records_affordable(self, max_cost: Decimal) -> float:
-        left = self._money_left(max_cost) - sum(peer._promised() for peer in self._same_currency())
-        if left < self._cheapest_page or (self._spent() and left <= 0):
+        left = self._unpromised(max_cost)
+        if left < self._cheapest_page or (left <= 0 and left < max_cost) or self._must_take_turns():
             return 0
         if not self._record_price:
             # The price is learnt from one record. Pages then double for as long as nothing is charged.
@@ -161,10 +204,13 @@ class Ledger:
         return min(self._largest_page, 1 + int((left - self._cheapest_page) / self._record_price / 2))
 
     def _spent(self) -> Decimal:
-        return sum((account.total for account in self._accounts.values()), _NOTHING)
+        return sum((account.total for account in self._accounts.values()), self._written_off)
 
     def _promised(self) -> Decimal:
-        return self._reserved * self._record_price
+        return self._reserved * self._record_price + self._searches * self._search_price
+
+    def _unpromised(self, max_cost: Decimal) -> Decimal:
+        return self._money_left(max_cost) - sum(peer._promised() for peer in self._same_currency())
 
     def _same_currency(self) -> list[Ledger]:
         return [
@@ -185,4 +231,4 @@ def open_ledgers(count: int, budget: Budget | None, policy: ResourcePolicy | Non
 
 
 def _any_cost(report: ResourceReport) -> Cost | None:
-    return report.projected_association_cost or report.association_cost or report.operation_cost
+    return report.association_cost or report.operation_cost

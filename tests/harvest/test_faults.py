@@ -203,3 +203,16 @@ def test_records_that_cannot_be_made_out_are_kept_and_noted(store):
     undecodable, unreadable = report.notes
     assert undecodable.startswith("text in 1 of the records could not be decoded")
     assert unreadable.startswith("1 of the records could not be read")
+
+
+def test_a_temporary_fault_that_never_passes_is_narrowed_to_its_record(store, bend_presents):
+    bend_presents(lambda request, sent: 2 if request.start <= 30 < request.start + request.count else request)
+    with faulty_target(BOOKS[:47]) as target:
+        report = harvest(target, store)
+    assert (report.fetched, [(skip.position, skip.diagnostic) for skip in report.skips]) == (46, [(30, 2)])
+
+
+def test_a_target_that_serves_only_so_much_to_an_association_is_called_again(store, bend_presents):
+    bend_presents(lambda request, sent: 31 if sent >= 40 else request)
+    with faulty_target(BOOKS[:147]) as target:
+        assert_whole(harvest(target, store), store, BOOKS[:147])

@@ -3,9 +3,11 @@ import datetime
 import pytest
 
 import zbroker
+from support import faults
 from support.faults import Faults, faulty_target
 from support.harvests import harvest, stored
 from support.marc import book, shelf
+from zbroker.query.tree import EVERYTHING
 
 BOOKS = shelf(53)
 TODAY = f"{datetime.date.today():%Y%m%d}"
@@ -101,3 +103,10 @@ def test_a_target_without_modification_dates_is_harvested_whole_and_the_report_s
 def test_a_day_that_cannot_be_read_is_refused(target, store):
     with pytest.raises(zbroker.UsageError, match="2024-05-31"):
         harvest(target, store, since="01/02/2024")
+
+
+def test_a_target_that_ignores_modification_dates_is_found_out(target, store, monkeypatch):
+    monkeypatch.setattr(faults._FaultyView, "search", lambda view, query, sets: view._view.search(EVERYTHING, sets))
+    report = harvest(target, store, since="2024-06-01")
+    assert (report.new, report.since) == (53, None)
+    assert "1012" in report.notes[0]

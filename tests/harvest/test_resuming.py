@@ -154,3 +154,32 @@ async def test_one_target_failing_costs_the_others_nothing(store):
         async with zbroker.open_broker([bad.address, good.address], store=store) as broker:
             report = await broker.harvest()
     assert (report.status, [target.status for target in report.targets]) == ("partial", ["failed", "complete"])
+
+
+def test_a_record_that_moved_behind_the_checkpoint_of_a_shrunken_set_is_not_deleted(store):
+    with faulty_target(BOOKS[:47]) as target:
+        harvest(target, store)
+        harvest(target, store, budget=Budget(max_records=30))
+        target.replace(after := [BOOKS[46], *BOOKS[1:46]])
+        assert harvest(target, store).deleted == 1
+    assert stored(store) == sorted(after)
+
+
+def test_an_anchor_that_can_no_longer_be_fetched_does_not_block_the_run(store):
+    with faulty_target(BOOKS[:47]) as target:
+        harvest(target, store, budget=Budget(max_records=20))
+        target.faults = Faults(poisoned=[BOOKS[19]])
+        report = harvest(target, store)
+    assert (report.new, report.skipped, report.resumable) == (27, 1, False)
+
+
+@pytest.mark.parametrize("connections", [1, 3])
+def test_a_cost_that_a_lost_connection_never_reported_still_counts(store, connections):
+    with faulty_target(BOOKS, Faults(drop_after=40), price=0.03, without=Options.RESOURCE_CONTROL) as target:
+        harvest(target, store, budget=Budget(max_cost=5), connections=connections)
+    assert 3 < target.counts.cost <= 5
+
+
+def test_a_cost_limit_on_a_target_that_reports_none_is_noted(store):
+    with faulty_target(BOOKS[:9]) as target:
+        assert "no cost" in harvest(target, store, budget=Budget(max_cost=5)).notes[0]

@@ -112,3 +112,38 @@ async def test_a_users_policy_has_the_last_word():
 def test_a_limit_must_be_a_number_from_zero_up(limit):
     with pytest.raises(UsageError, match="max_cost"):
         Budget(max_cost=limit)
+
+
+async def test_the_price_of_a_search_is_learnt_and_one_too_dear_is_not_sent():
+    vendor = Vendor(ledger := Ledger(Budget(max_cost=1)), price=1, asks=False)
+    while not ledger.exhausted:
+        with ledger.reserve_search() as allowed:
+            vendor.cents += 30 * allowed
+            ledger(vendor.notice())
+    assert vendor.cents == 90
+
+
+async def test_a_target_that_names_only_what_is_spent_already_is_kept_within_the_budget():
+    ledger, cents = Ledger(Budget(max_cost=5)), 0
+    while not ledger.exhausted:
+        with ledger.reserve(200) as count:
+            spent = Estimate(EstimateType.CURRENT_ASSOCIATION_COST, Decimal(cents) / 100, "USD")
+            question = ResourceNotice("vendor", 1, ResourceReport("resource-1", (spent,)), "present", None, count, True)
+            if count and ledger(question):
+                cents += 3 * count
+                ledger.received(count)
+    assert 490 < cents <= 500
+
+
+async def test_an_estimate_that_proves_too_high_is_given_back():
+    vendor = Vendor(ledger := Ledger(Budget(max_cost=5)), price=1, asks=True)
+    assert ledger(vendor.notice(400, operation="present", records_asked=400, response_required=True))
+    vendor.cents = 25
+    ledger(vendor.notice())
+    assert ledger.cost.amount == Decimal("0.25")
+
+
+async def test_requests_take_turns_where_costs_come_only_afterwards():
+    Vendor(ledger := Ledger(Budget(max_cost=5)), price=1, asks=False).sell_a_page()
+    with ledger.reserve(10) as first, ledger.reserve(10) as second:
+        assert (first, second, ledger.exhausted) == (10, 0, None)
