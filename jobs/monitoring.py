@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -11,11 +12,12 @@ from typing import Any, Literal
 
 from zbroker.catalogue.output import open_output
 from zbroker.errors import Error
-from zbroker.jobs.board import Board, Clock, wall_clock
+from zbroker.jobs.board import Board, Clock, States, wall_clock
 from zbroker.jobs.jobfile import Job, JobFile
 from zbroker.jobs.state import EXPORTS, TaskState
 from zbroker.log import Log
 from zbroker.storage.jobs import read_runs
+from zbroker.storage.location import parse_location
 from zbroker.storage.store import Store
 
 Health = Literal["failed", "overdue", "running", "partial", "waiting", "complete"]
@@ -64,28 +66,44 @@ class TaskRun:
 
 
 def job_statuses(file: JobFile, *, clock: Clock = wall_clock) -> list[JobStatus]:
+    if _nothing_has_run(file):
+        return [_job_status(job, defaultdict(TaskState), clock()) for job in file.jobs]
     with Store(file.store, create=False) as store:
         return statuses(Board(store, clock), file.jobs)
 
 
-def job_history(file: JobFile, *, job: str | None = None, limit: int = 50) -> list[TaskRun]:
+def job_history(file: JobFile, *, job: str | None = None, limit: int = 50, clock: Clock = wall_clock) -> list[TaskRun]:
     """The latest runs of one job or of all, newest first."""
     names = [each.name for each in (file.jobs if job is None else [file.job(job)])]
-    with Store(file.store, create=False) as store, store.read() as connection:
-        return [TaskRun(**row) for row in read_runs(connection, names, limit)]
+    if _nothing_has_run(file):
+        return []
+    with Store(file.store, create=False) as store:
+        with store.read() as connection:
+            runs = [TaskRun(**row) for row in read_runs(connection, names, limit)]
+        return [_unless_dead(run, file, Board(store, clock)) for run in runs]
+
+
+def _nothing_has_run(file: JobFile) -> bool:
+    place = parse_location(file.store)
+    return isinstance(place, Path) and place.parent.is_dir() and not place.exists()
+
+
+def _unless_dead(run: TaskRun, file: JobFile, board: Board) -> TaskRun:
+    if run.status == "running" and not board.states(file.job(run.job))[run.target or EXPORTS].is_running(board.now()):
+        return replace(run, status="partial", error="interrupted")
+    return run
 
 
 def statuses(board: Board, jobs: Iterable[Job]) -> list[JobStatus]:
-    found = []
-    for job in jobs:
-        states, now = board.states(job), board.now()
-        targets = [profile.name for profile in job.profiles] + [EXPORTS] * bool(job.exports)
-        # A task may be waiting its turn behind another of the job's.
-        busy = any(states[target].is_running(now) for target in targets)
-        tasks = tuple(_task_status(job, target, states[target], now, busy) for target in targets)
-        worst = min((task.status for task in tasks), key=_WORST_FIRST.index)
-        found.append(JobStatus(name=job.name, status=worst, tasks=tasks))
-    return found
+    return [_job_status(job, board.states(job), board.now()) for job in jobs]
+
+
+def _job_status(job: Job, states: States, now: datetime) -> JobStatus:
+    targets = [profile.name for profile in job.profiles] + [EXPORTS] * bool(job.exports)
+    # A task may be waiting its turn behind another of the job's.
+    busy = any(states[target].is_running(now) for target in targets)
+    tasks = tuple(_task_status(job, target, states[target], now, busy) for target in targets)
+    return JobStatus(name=job.name, status=min((task.status for task in tasks), key=_WORST_FIRST.index), tasks=tasks)
 
 
 def _task_status(job: Job, target: str, state: TaskState, now: datetime, busy: bool) -> TaskStatus:

@@ -11,8 +11,8 @@ from typing import TypeVar
 import trio
 from trio.to_thread import run_sync
 
-from zbroker.errors import StoreBusyError
-from zbroker.federation.dispatch import server_of
+from zbroker.errors import Error, StoreBusyError
+from zbroker.federation.dispatch import server_of, ungrouped
 from zbroker.jobs.board import Board, Clock, wall_clock
 from zbroker.jobs.exporting import write_exports
 from zbroker.jobs.harvesting import harvest_target
@@ -24,6 +24,7 @@ from zbroker.storage.store import Store
 
 #: The most seconds between looks at the wall clock, which may be set, or run on while the machine sleeps.
 _LONGEST_SLEEP = 60
+_SECOND_LOOK = 10
 _MOST_HARVESTS = 16
 
 T = TypeVar("T")
@@ -36,6 +37,7 @@ class Scheduler:
         self._file, self._board = file, board
         self._hosts: defaultdict[tuple[str, int], trio.Lock] = defaultdict(trio.Lock)
         self._seats = trio.CapacityLimiter(_MOST_HARVESTS)
+        self._unrecorded: Error | None = None
 
     async def run_forever(self) -> None:
         async with trio.open_nursery() as nursery:
@@ -66,14 +68,14 @@ class Scheduler:
     async def _keep_to_schedule(self, job: Job) -> None:
         while True:
             await self._run_if_due(job)
-            wait = await _contained(job, partial(run_sync, self._seconds_to_wait, job))
+            wait = await self._contained(job, partial(run_sync, self._seconds_to_wait, job))
             await trio.sleep(wait or _LONGEST_SLEEP)
 
     def _seconds_to_wait(self, job: Job) -> float:
         states, now = self._board.states(job), self._board.now()
         start = min(states[profile.name].next_start(job, now) for profile in job.profiles)
-        # What is due already, and was not run, is in the hands of another process.
-        return min(_LONGEST_SLEEP, max(1.0, (start - now).total_seconds()))
+        # What is due already, and was not run, is in the hands of another process, or the store has failed.
+        return min(_LONGEST_SLEEP, max(1.0, (start - now).total_seconds())) if start > now else _SECOND_LOOK
 
     async def _run_if_due(self, job: Job) -> bool:
         async def run() -> bool:
@@ -83,14 +85,14 @@ class Scheduler:
             await self._run(job, [profile for profile in job.profiles if profile.name in due], forced=False)
             return True
 
-        return bool(await _contained(job, run))
+        return bool(await self._contained(job, run))
 
     async def _run(self, job: Job, profiles: list[Profile], *, forced: bool) -> None:
         with ExitStack() as held:
             await run_sync(held.enter_context, self._board.store.lock(f"run of job {job.name}"))
             async with trio.open_nursery() as nursery:
                 for profile in profiles:
-                    nursery.start_soon(_contained, job, partial(self._harvest, job, profile, forced))
+                    nursery.start_soon(self._contained, job, partial(self._harvest, job, profile, forced))
             await run_sync(write_exports, self._file, self._board, job)
 
     async def _harvest(self, job: Job, profile: Profile, forced: bool) -> None:
@@ -103,8 +105,27 @@ class Scheduler:
             await trio.sleep(_LONGEST_SLEEP)
 
     async def _statuses(self, jobs: Iterable[Job]) -> list[JobStatus]:
+        """Raises an error that a job met and could not record, since its status would not show it."""
         await run_sync(keep_metrics, self._file, self._board)
+        unrecorded, self._unrecorded = self._unrecorded, None
+        if unrecorded:
+            raise unrecorded
         return await run_sync(statuses, self._board, list(jobs))
+
+    async def _contained(self, job: Job, work: Callable[[], Awaitable[T]]) -> T | None:
+        """Whatever goes wrong with one job must not stop the others."""
+        log = Log(__name__, job=job.name)
+        try:
+            with ungrouped():
+                return await work()
+        except StoreBusyError as busy:
+            log.debug("job.busy", reason=str(busy))
+        except Error as error:
+            log.warning("job.error", error=str(error))
+            self._unrecorded = error
+        except Exception as bug:
+            log.warning("job.error", error=repr(bug))
+        return None
 
 
 @asynccontextmanager
@@ -112,15 +133,3 @@ async def open_scheduler(file: JobFile, *, clock: Clock = wall_clock) -> AsyncIt
     """`clock` gives the time of day, as an aware datetime."""
     with await run_sync(Store, file.store) as store:
         yield Scheduler(file, Board(store, clock))
-
-
-async def _contained(job: Job, work: Callable[[], Awaitable[T]]) -> T | None:
-    """Whatever goes wrong with one job must not stop the others."""
-    log = Log(__name__, job=job.name)
-    try:
-        return await work()
-    except StoreBusyError as busy:
-        log.debug("job.busy", reason=str(busy))
-    except Exception as error:
-        log.warning("job.error", error=repr(error))
-    return None

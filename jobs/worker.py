@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
-from contextlib import suppress
+import logging
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import procrastinate
+import psycopg
 import sqlalchemy as sa
 import trio
 from procrastinate.exceptions import AlreadyEnqueued, ProcrastinateException, UniqueViolation
@@ -26,6 +29,8 @@ from zbroker.profiles.model import Profile
 
 _QUEUE = "zbroker"
 _ABORT_POLL = 0.1
+#: Seconds to wait for a connection, which is also how long SIGTERM may take while the database is away.
+_POOL_WAIT = 10
 
 
 class Worker:
@@ -38,7 +43,7 @@ class Worker:
         self._log = Log(__name__)
         conninfo = url.set(drivername="postgresql").render_as_string(hide_password=False)
         self._app = procrastinate.App(
-            connector=procrastinate.PsycopgConnector(conninfo=conninfo, min_size=1, max_size=4)
+            connector=procrastinate.PsycopgConnector(conninfo=conninfo, min_size=1, max_size=4, timeout=_POOL_WAIT)
         )
         task = partial(self._app.task, queue=_QUEUE)
         self._harvest_task = task(name="zbroker.harvest", pass_context=True)(self._harvest)
@@ -48,18 +53,35 @@ class Worker:
         self._app.periodic(cron="* * * * *" if interval == 60 else f"* * * * * */{interval}")(tick)
 
     def run(self) -> None:
-        """Work until SIGTERM or SIGINT, and then checkpoint."""
+        """Work until SIGTERM or SIGINT, and then checkpoint. A database that goes away is waited for."""
         self._make_queue()
-        try:
-            asyncio.run(self._work())
-        except ProcrastinateException as error:
-            cause = str(error.__cause__ or error).partition("\n")[0]
-            raise StoreError(f"the job queue in {self._board.store.name} failed: {cause}") from error
+        with _one_line_warnings(self._log):
+            asyncio.run(self._work_until_signalled())
 
     def _make_queue(self) -> None:
         with self._board.store.write() as connection:
             if connection.scalar(sa.select(sa.func.to_regclass("procrastinate_jobs"))) is None:
                 connection.exec_driver_sql(SchemaManager.get_schema().replace("%", "%%"))
+
+    async def _work_until_signalled(self) -> None:
+        work = asyncio.create_task(self._keep_working())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            work.get_loop().add_signal_handler(number, work.cancel)
+        with suppress(asyncio.CancelledError):
+            await work
+
+    async def _keep_working(self) -> None:
+        """procrastinate stops its worker, with or without an error, when it loses the database."""
+        task = asyncio.current_task()
+        assert task
+        while True:
+            try:
+                await self._work()
+            except (ProcrastinateException, psycopg.Error, StoreError) as error:
+                self._log.warning("job.queue", error=_first_line(error))
+            if task.cancelling():
+                return
+            await asyncio.sleep(self._heartbeat)
 
     async def _work(self) -> None:
         async with self._app.open_async():
@@ -68,6 +90,7 @@ class Worker:
                 queues=[_QUEUE],
                 concurrency=self._concurrency,
                 delete_jobs="always",
+                install_signal_handlers=False,
                 shutdown_graceful_timeout=0,
                 fetch_job_polling_interval=min(5, self._heartbeat),
                 update_heartbeat_interval=self._heartbeat,
@@ -131,3 +154,29 @@ class Worker:
         if not found:
             self._log.warning("job.unknown", job=name, advice="give every worker the same job file")
         return found
+
+
+@contextmanager
+def _one_line_warnings(log: Log) -> Iterator[None]:
+    """Pass the queue's warnings to our log. With no handler, Python would print each with its traceback."""
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            error = record.exc_info and record.exc_info[1]
+            log.warning("job.queue", error=_first_line(error) if error else record.getMessage().partition("\n")[0])
+
+    relay, loggers = Relay(logging.WARNING), [logging.getLogger(name) for name in ("procrastinate", "psycopg")]
+    for logger in loggers:
+        logger.addHandler(relay)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(relay)
+
+
+def _first_line(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    cause = error.__cause__ if isinstance(error, ProcrastinateException) and error.__cause__ else error
+    return str(cause).strip().partition("\n")[0] or repr(cause)

@@ -9,8 +9,11 @@ from zoneinfo import ZoneInfo
 import pytest
 import trio
 
-from zbroker import ConnectError, HarvestReport, StoreBusyError, TargetHarvest, jobs
+from zbroker import ConnectError, HarvestReport, StoreBusyError, StoreError, TargetHarvest, jobs
 from zbroker.jobs import harvesting, scheduler
+from zbroker.jobs.board import Board
+from zbroker.jobs.state import TaskState
+from zbroker.storage.store import Store
 
 BERLIN = ZoneInfo("Europe/Berlin")
 HOUR, DAY = 3600, 86_400
@@ -198,3 +201,35 @@ async def test_a_job_is_overdue_once_its_slot_is_long_past(world, autojump_clock
     assert world.status() == ["complete"]
     await trio.sleep(HOUR)
     assert world.status() == ["overdue"]
+
+
+async def test_before_anything_has_run_there_is_a_status_and_no_store(world):
+    world.set_time("2025-01-10 02:40")
+    world.load(job())
+    assert (world.status(), jobs.job_history(world.file)) == (["waiting"], [])
+    world.set_time("2025-01-10 04:00")
+    assert world.status() == ["overdue"]
+    assert not (world.folder / "zbroker.db").exists()
+
+
+async def test_a_failure_that_the_store_could_not_record_is_raised(world, monkeypatch):
+    def full(*_):
+        raise StoreError("the disk is full")
+
+    world.set_time("2025-01-10 02:40")
+    world.load(job())
+    monkeypatch.setattr(Board, "begin", full)
+    async with world.scheduler() as running:
+        with pytest.raises(StoreError, match="disk is full"):
+            await running.run_due()
+
+
+async def test_history_calls_a_dead_run_interrupted(world):
+    world.set_time("2025-01-10 02:40")
+    world.load(job())
+    [night] = world.file.jobs
+    with Store(world.file.store) as store:
+        Board(store, world.now).begin(night, night.profiles[0].name, "full", TaskState().beginning(night, world.now()))
+    assert jobs.job_history(world.file, clock=world.now)[0].status == "running"
+    world.set_time("2025-01-10 02:50")
+    assert jobs.job_history(world.file, clock=world.now)[0].error == "interrupted"

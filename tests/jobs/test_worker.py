@@ -3,8 +3,11 @@ import subprocess
 import time
 from contextlib import ExitStack
 
+import sqlalchemy as sa
+
 import zbroker
 from support.command import COMMAND, run
+from support.faults import Faults, faulty_target
 from support.harvests import partition, stored
 from support.marc import shelf
 from zbroker import jobs
@@ -66,3 +69,24 @@ def test_a_killed_workers_harvest_is_taken_over_and_the_store_equals_an_undistur
 def test_a_worker_needs_postgresql(tmp_path):
     (tmp_path / "jobs.toml").write_text('[jobs.a]\ntargets = "127.0.0.1:9/x"\nall = true\nschedule = "@daily"\n')
     assert b"postgresql://" in run("jobs", "worker", tmp_path / "jobs.toml", exits=2).stderr
+
+
+def test_a_worker_outlasts_the_loss_of_its_database(tmp_path, postgres, postgres_url):
+    database = sa.make_url(postgres_url).database
+    file = tmp_path / "jobs.toml"
+    with faulty_target(shelf(3)) as target:
+        file.write_text(f'[jobs.a]\ntargets = "{target.address}"\nall = true\nschedule = "@daily"\n')
+        command = [*COMMAND, "jobs", "worker", file, "--store", postgres_url, "--interval", "1"]
+        target.faults = Faults(stall="search")
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as worker, ExitStack() as stack:
+            stack.callback(worker.kill)
+            wait_for(lambda: len(target.counts.requests) > 1)
+            postgres.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS false")
+            postgres.execute(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{database}'")
+            assert "job.queue" in worker.stderr.readline()
+            target.faults = Faults()
+            postgres.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS true")
+            wait_for(lambda: [each.report.status for each in latest_runs(postgres_url)] == ["complete"])
+            worker.send_signal(signal.SIGTERM)
+            assert "Traceback" not in worker.stderr.read()
+            assert worker.wait() == 0
