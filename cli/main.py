@@ -58,6 +58,7 @@ def main() -> None:
         try:
             app(prog_name="zbroker")
         finally:
+            gc.freeze()  # The last collection, at exit, would only delay it.
             sys.stdout.flush()
     except zbroker.Error as error:
         complain(str(error))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple, TypeVar, cast
 
@@ -79,6 +79,8 @@ class Description:
         self._flavour = reading.flavour
         self.leader = reading.leader
         self.fields = Fields(reading.fields)
+        #: How many describing fields there are.
+        self.fullness = len(reading.fields)
         self.problems = reading.problems
         self.undecodable = reading.undecodable
         self._views: dict[object, object] = {}
@@ -221,34 +223,38 @@ class Description:
         """The 005. It names no time zone, and is taken as UTC."""
         stamp = self.fields["005"].strip()[:14].ljust(14, "0")
         try:
-            return datetime.fromisoformat(f"{stamp[:8]}T{stamp[8:]}").replace(tzinfo=UTC)
+            return datetime.fromisoformat(f"{stamp[:8]}T{stamp[8:]}Z")
         except ValueError:
             return None
 
     @lazy
-    def fullness(self) -> int:
-        """How many describing fields there are."""
-        return sum(text.count("\x1e") + 1 for text in self.fields.values())
-
-    @lazy
     def search_text(self) -> SearchText:
-        texts = [find(self.fields.joined(*tags)) for tags, find in _INDEXES]
-        return SearchText._make([fold(" ".join(parts)) if parts else "" for parts in texts])
+        texts = [""] * len(_FINDERS)
+        for tag, text in self.fields.items():
+            if tag in _INDEX_OF:
+                texts[_INDEX_OF[tag]] += "\x1e" + text
+        return SearchText._make(
+            [text and fold(" ".join(find(text))) for find, text in zip(_FINDERS, texts, strict=True)]
+        )
 
     def _numbers(self, tag: str, codes: str, normal: Callable[[str], str | None]) -> tuple[str, ...]:
         return _distinct(map(normal, self.fields.parts(tag, codes))) if tag in self.fields else ()
 
 
-_INDEXES = [
-    ((*tags, *(f"880-{tag}" for tag in tags[:linked])), subfields(codes))
-    for tags, linked, codes in (
-        (_TITLES, 2, "abknp"),
-        (NAMES, 5, "abcqD"),
-        (SUBJECTS, 0, "abcdtvxyz"),
-        (("260", "264"), 2, "b"),
-        (("505", "520", "511"), 0, "art"),
-    )
-]
+#: For each part of `SearchText`: its tags, how many of them have an 880 that counts, and its subfields.
+_INDEXES = (
+    (_TITLES, 2, "abknp"),
+    (NAMES, 5, "abcqD"),
+    (SUBJECTS, 0, "abcdtvxyz"),
+    (("260", "264"), 2, "b"),
+    (("505", "520", "511"), 0, "art"),
+)
+_FINDERS = [subfields(codes) for *_, codes in _INDEXES]
+_INDEX_OF = {
+    tag: index
+    for index, (tags, linked, _) in enumerate(_INDEXES)
+    for tag in (*tags, *(f"880-{tag}" for tag in tags[:linked]))
+}
 
 
 def _without_article(title: str, nonfiling: str) -> str:
