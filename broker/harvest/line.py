@@ -42,6 +42,10 @@ class Line:
     def concurrent(self) -> bool:
         return self.profile.concurrent and self._connection is not None and self._connection.concurrent
 
+    @property
+    def may_charge(self) -> bool:
+        return self._connection is not None and self._connection.supports("resource-control")
+
     async def result_set(self, query: Query) -> Hits:
         """The hits for `query`. Many targets keep only one set, so a search is repeated after any other."""
         if self._result is None or self._result[0] != query:

@@ -45,6 +45,7 @@ class Splitter:
         self._without_not: list[Way] = [partial(_without_not, way) for way in (self._by_ids, self._by_years)]
         self._proven: set[Way] = set()
         self._refused: set[Way] = set()
+        self._takes_not = False
         self._booleans_work: bool | None = None
         self._reach = self._count = 0
 
@@ -54,7 +55,7 @@ class Splitter:
         self.too_long &= lossy
         cuts = part.cuts
         for way in self._without_not if lossy else (*self._ways, *self._without_not):
-            if way in self._refused or part.depth >= _MOST_CUTS or (way in self._without_not and self._has_not()):
+            if way in self._refused or part.depth >= _MOST_CUTS or (way in self._without_not and self._takes_not):
                 continue
             try:
                 cuts, halves = await self._try(way, cuts, lossy)
@@ -74,15 +75,13 @@ class Splitter:
                 return outside, inside
         return None
 
-    def _has_not(self) -> bool:
-        return not self._proven.isdisjoint(self._ways)
-
     async def _try(self, way: Way, cuts: Cuts, lossy: bool) -> tuple[Cuts, list[tuple[Cuts, int]]]:
         """Cut until both sides have records. Also gives the cuts that narrowed the query and lost nothing."""
         misses, narrower = 0, cuts
         while misses < _MOST_MISSES and len(narrower) < _MOST_CUTS and (cut := await way(narrower, misses)):
             sides = with_cut(narrower, cut.opposite()), with_cut(narrower, cut)
             halves = [(side, await self._site.count(narrowed(self._query, side))) for side in sides]
+            self._takes_not |= cut.by_not
             counts = outside, inside = [count for _, count in halves]
             if not (any(counts) if lossy else await self._adds_up(narrower, cut, counts)):
                 break

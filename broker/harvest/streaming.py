@@ -79,31 +79,39 @@ class Round:
             await self._work(line, hits)
 
     async def _work(self, line: Line, hits: Hits) -> None:
+        if line.may_charge and not self._sweep.anchors:
+            await self._next_page(line, hits, overlapped=False)  # It shows whether the target does charge.
         lanes = _OVERLAP if line.concurrent and not self._charged() else 1
         async with trio.open_nursery() as nursery:
-            for lane in range(lanes):
-                nursery.start_soon(self._lane, line, hits, lanes > 1, lane > 0)
+            for _ in range(lanes):
+                nursery.start_soon(self._lane, line, hits, lanes > 1)
 
     def _charged(self) -> bool:
         """A target's reports count only the operations that have ended, so those that cost may not overlap."""
         ledger = self._site.ledger
         return ledger.counts_cost or bool(ledger.cost and ledger.cost.amount)
 
-    async def _lane(self, line: Line, hits: Hits, overlapped: bool, extra: bool) -> None:
-        while self._outcome is None and hits.count >= self._count and not (extra and self._charged()):
-            if not (page := self._sweep.todo.next_page(self._site.page.size, self._under_way)):
-                return
-            start, asked = page
-            self._under_way.append(claim := (start, start + asked))
-            try:
-                await self._fetch(line, hits, start, asked)
-            except Stopped as stop:
-                self._outcome = stop
-            except TargetError as error:
-                missing = self._sweep.todo.first_within(*claim) or start
-                self._outcome = self._outcome or Trouble(line, error, missing, asked, overlapped)
-            finally:
-                self._under_way.remove(claim)
+    async def _lane(self, line: Line, hits: Hits, overlapped: bool) -> None:
+        while await self._next_page(line, hits, overlapped=overlapped) and not (overlapped and self._charged()):
+            pass
+
+    async def _next_page(self, line: Line, hits: Hits, *, overlapped: bool) -> bool:
+        """Whether there was one to ask for."""
+        page = self._sweep.todo.next_page(self._site.page.size, self._under_way)
+        if not page or self._outcome or hits.count < self._count:
+            return False
+        start, asked = page
+        self._under_way.append(claim := (start, start + asked))
+        try:
+            await self._fetch(line, hits, start, asked)
+        except Stopped as stop:
+            self._outcome = stop
+        except TargetError as error:
+            missing = self._sweep.todo.first_within(*claim) or start
+            self._outcome = self._outcome or Trouble(line, error, missing, asked, overlapped)
+        finally:
+            self._under_way.remove(claim)
+        return True
 
     async def _fetch(self, line: Line, hits: Hits, start: int, wanted: int) -> None:
         site = self._site

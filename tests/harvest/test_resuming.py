@@ -183,3 +183,10 @@ def test_a_cost_that_a_lost_connection_never_reported_still_counts(store, connec
 def test_a_cost_limit_on_a_target_that_reports_none_is_noted(store):
     with faulty_target(BOOKS[:9]) as target:
         assert "no cost" in harvest(target, store, budget=Budget(max_cost=5)).notes[0]
+
+
+def test_presents_that_cost_do_not_overlap_so_a_drop_hides_none_of_their_cost(store):
+    with faulty_target(BOOKS[:121], Faults(drop_after=50, delay=0.01), price=0.01) as target:
+        report = harvest(target, store)
+    assert target.counts.most_overlapping == 1
+    assert report.cost >= target.counts.cost
