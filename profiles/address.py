@@ -40,6 +40,11 @@ class Endpoint:
     def __str__(self) -> str:
         return self._written([pair for pair in self.parameters if not _SECRET_PARAMETER.search(pair[0])])
 
+    @property
+    def keys(self) -> list[str]:
+        """The values of the parameters that look like a key or a login."""
+        return [value for name, value in self.parameters if _SECRET_PARAMETER.search(name)]
+
     def address(self) -> str:
         """The address in its normal form, without user and password but with every parameter."""
         return self._written(list(self.parameters))

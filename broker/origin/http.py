@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import NamedTuple, cast
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, quote_plus, urlencode
 from urllib.request import getproxies, proxy_bypass
 
 import httpx
@@ -32,6 +32,7 @@ from zbroker.log import Log
 from zbroker.origin.timing import Patience, turns, wait_for_turn
 from zbroker.origin.transport import connect_timeout, in_words, root_cause, tls_context, unreachable
 from zbroker.profiles.model import Profile
+from zbroker.protocol.secrets import Secrets
 
 #: Longer parameters go by POST.
 _LONGEST_QUERY_STRING = 4000
@@ -64,10 +65,18 @@ class Http:
             self._home = httpx.URL(profile.endpoint.url)
         except httpx.InvalidURL as error:
             raise ConfigError(f"{profile.name} is not a valid URL: {error}") from error
+        #: What this client sends and a server may quote, in each form that it takes on the way.
+        self.secrets = Secrets()
+        for key in profile.endpoint.keys:
+            for form in (key, quote(key, safe=""), quote_plus(key)):
+                self.secrets.add(form)
         self._authorization = {}
         if profile.user:
             login = f"{profile.user}:{profile.secret() or ''}".encode(errors="surrogateescape")
-            self._authorization["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+            token = base64.b64encode(login).decode()
+            self._authorization["Authorization"] = f"Basic {token}"
+            self.secrets.add(token)
+            self.secrets.add(profile.secret())
         self._transports: dict[tuple[str, str], httpx.AsyncHTTPTransport] = {}
         self._one_at_a_time = trio.Lock()
         self._server = f"{self._home.host}:{profile.endpoint.port}"

@@ -16,6 +16,7 @@ from zbroker import limits
 from zbroker.errors import Diagnostic, ProtocolError, RecordError
 from zbroker.origin.interface import ScanTerm
 from zbroker.origin.sru_diagnostics import diagnostic
+from zbroker.protocol.secrets import Secrets
 from zbroker.records.xml import Element, children, first, name_of, parse_xml
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]+)""")
@@ -34,6 +35,7 @@ class ResponseRecord(NamedTuple):
 @dataclass(frozen=True)
 class Response:
     root: Element
+    secrets: Secrets
 
     @property
     def version(self) -> str:
@@ -56,10 +58,13 @@ class Response:
         holders = [self.root, *children(self.root, "diagnostics")]
         # Some servers leave out the inner element.
         found = [node for holder in holders for node in (*children(holder, "diagnostic"), holder) if first(node, "uri")]
-        return tuple(map(_diagnostic, found))
+        return tuple(_diagnostic(node, self.secrets) for node in found)
 
     def records(self) -> list[ResponseRecord]:
-        return [ResponseRecord(_number(node, "recordPosition"), _content(node)) for node in _records(self.root)]
+        return [
+            ResponseRecord(_number(node, "recordPosition"), _content(node, self.secrets))
+            for node in _records(self.root)
+        ]
 
     def terms(self) -> tuple[ScanTerm, ...]:
         return tuple(
@@ -70,7 +75,7 @@ class Response:
         )
 
 
-def read_response(body: bytes, charset: str | None, stage: str) -> Response:
+def read_response(body: bytes, charset: str | None, stage: str, secrets: Secrets | None = None) -> Response:
     text = _decoded(body, charset)
     try:
         root, repairs = parse_xml(text)
@@ -80,7 +85,7 @@ def read_response(body: bytes, charset: str | None, stage: str) -> Response:
         raise ProtocolError(f"the answer is not SRU, but <{name_of(root)[:40]}>; check the URL", stage=stage)
     if repairs and not _is_intact(root, text):
         raise ProtocolError(repairs[-1], stage=stage)
-    return Response(root)
+    return Response(root, secrets or Secrets())
 
 
 def _is_intact(root: Element, text: str) -> bool:
@@ -105,16 +110,16 @@ def _records(root: Element) -> Iterator[Element]:
     yield from children(root, "record")
 
 
-def _content(record: Element) -> bytes | Diagnostic:
+def _content(record: Element, secrets: Secrets) -> bytes | Diagnostic:
     data = next(children(record, "recordData"), None)
     if data is None or not (len(data) or (data.text or "").strip()):
         return diagnostic("info:srw/diagnostic/1/63", "The server sent an empty record")
     if len(data) == 0:
         content = _XML_DECLARATION.sub("", (data.text or "").strip()).encode()
-        if b"diagnostic" in content[:200] and (surrogate := _packed_diagnostic(content)):
+        if b"diagnostic" in content[:200] and (surrogate := _packed_diagnostic(content, secrets)):
             return surrogate
     elif name_of(data[0]) in ("diagnostic", "diagnostics"):
-        return _diagnostic(next(children(data[0], "diagnostic"), data[0]))
+        return _diagnostic(next(children(data[0], "diagnostic"), data[0]), secrets)
     elif len(data) == 1:
         # A copy declares only the namespaces that it uses, so its bytes do not depend on the envelope.
         content = etree.tostring(copy.deepcopy(data[0]), encoding="utf-8", with_tail=False)
@@ -126,16 +131,17 @@ def _content(record: Element) -> bytes | Diagnostic:
     return content
 
 
-def _packed_diagnostic(content: bytes) -> Diagnostic | None:
+def _packed_diagnostic(content: bytes, secrets: Secrets) -> Diagnostic | None:
     with suppress(RecordError):
         root, _ = parse_xml(content.decode())
         if name_of(root) == "diagnostic":
-            return _diagnostic(root)
+            return _diagnostic(root, secrets)
     return None
 
 
-def _diagnostic(node: Element) -> Diagnostic:
-    return diagnostic(first(node, "uri"), first(node, "message")[:500], first(node, "details")[:500])
+def _diagnostic(node: Element, secrets: Secrets) -> Diagnostic:
+    message, details = (secrets.masked(first(node, name))[:500] for name in ("message", "details"))
+    return diagnostic(first(node, "uri"), message, details)
 
 
 def _number(node: Element, name: str) -> int | None:

@@ -195,12 +195,12 @@ class SruSession(Session):
         self._server = reply.headers.get("server", "")
         charset = self.profile.encoding or reply.charset
         if reply.status == 200:
-            return read_response(reply.body, charset, stage)
+            return read_response(reply.body, charset, stage, self._http.secrets)
         if reply.status in (401, 403):
             advice = "check" if self.profile.user else "it may need"
             raise RefusedError(f"{reply.diagnostic}; {advice} user and password in the profile", stage=stage)
         with suppress(ProtocolError):
-            if (response := read_response(reply.body, charset, stage)).diagnostics:
+            if (response := read_response(reply.body, charset, stage, self._http.secrets)).diagnostics:
                 return response
         raise DiagnosticError([reply.diagnostic], stage=stage)
 

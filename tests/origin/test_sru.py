@@ -330,3 +330,18 @@ async def test_a_page_that_suddenly_counts_nothing_leaves_the_count_standing(nur
     async with talking_to(nursery, lambda asked: envelope(count=0 if "startRecord" in asked else 9)) as session:
         hits = await session.search("x")
         assert (await hits.records(), hits.count, hits.notes) == ([], 9, ("the records ended at 0 of 9",))
+
+
+@pytest.mark.parametrize("quoted", ["sesame", "YW5uOnNlc2FtZQ==", "k3y!a b", "k3y%21a+b", "k3y%21a%20b"])
+async def test_a_password_or_key_that_a_diagnostic_quotes_is_masked(nursery, quoted):
+    said = diagnostic(3, f"not {quoted} here")
+    pages = {"0": envelope(), "2": envelope(item(said), item(escape(said)))}
+
+    def answer(asked):
+        return refusal(3, f"not {quoted} here") if "y" in asked["query"] else pages[asked["maximumRecords"]]
+
+    async with talking_to(nursery, answer, suffix="?wskey=k3y%21a+b", user="ann", password="sesame") as session:
+        with pytest.raises(errors.DiagnosticError, match=r"\(not \*\*\* here\)"):
+            await session.search("y")
+        page = await (await session.search("x")).fetch(1, 2)
+    assert [entry.diagnostic.addinfo for entry in page.entries] == ["not *** here"] * 2
