@@ -70,6 +70,8 @@ def _format_of(head: bytes) -> tuple[str, Splitter]:
     for magic, archive in _ARCHIVES.items():
         if head.startswith(magic):
             raise RecordError(f"it is a {archive} file; unpack it first (only gzip is read as it is)")
+    if head.startswith(b"SQLite format 3\0"):  # A store has records in it, but cut up by its pages.
+        raise RecordError("it is a database; if it is a store, write its records out with `zbroker export`")
     if head[257:262] == b"ustar":
         raise RecordError("it is a tar archive; unpack it first")
     if b"\x1e" in head and RECORD_START.search(head):
@@ -78,7 +80,7 @@ def _format_of(head: bytes) -> tuple[str, Splitter]:
         return "xml", split_xml
     if re.match(rb"\x1e?(\{|\[\s*[{\]])", head):
         return "json", split_json
-    if re.search(rb"(?:^|[\r\n])[ \t]*=(LDR|\d{3})\s", head):
+    if re.search(rb"(?:^|[\r\n])[ \t\xc2\xa0]*=(LDR|\d{3})[\s\xc2\xa0]", head):
         return "mrk", split_mrk
     if re.search(rb"\d{9}\x1e", head) or re.match(rb"\d{5}[a-z]{3}", head):
         return "", split_iso2709

@@ -20,7 +20,7 @@ _LEADING_001 = re.compile(rb"\d{5}[^\x1e]{19}001\d{4}00000[^\x1e]*+\x1e([ -%'-~]
 _BER_SEQUENCE = re.compile(rb"0[^\x80-\xbf]{0,5}[\x80-\xbf]")
 #: Up to the identifier of the bibliographic record's syntax.
 _OPAC_START = re.compile(rb"0.{1,5}\xa1.{1,5}\x06.\x2a\x86\x48\xce\x13\x05", re.DOTALL)
-_MRK_START = re.compile(r"=(LDR|\d{3})\s")
+_MRK_START = re.compile(r"\s*=(LDR|\d{3})\s")
 
 
 def read(raw: RawRecord, tags: frozenset[str] | None = None) -> Reading:

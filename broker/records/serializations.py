@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 Parsed = tuple[str | None, list[Field]]
 
-_MRK_LINE = re.compile(r"[ \t]*=(\w[\w ]\w)(?:  |[ \t]|$)(.*)")
+#: Text that has been through a web page or a word processor has no-break spaces where the format has blanks.
+_MRK_LINE = re.compile(r"\s*=(\w[\w ]\w)(?:[^\S\t]{2}|\s|$|(?=[\d\\]{2}\$))(.*)")
+_MRK_BLANKS = str.maketrans("\\\xa0", "  ")
 _FIXED_LENGTHS = {"006": 18, "008": 40}
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[\]}])', re.DOTALL)
 _MRK_DIACRITICS = {
@@ -100,14 +102,14 @@ def from_mrk(text: str) -> Parsed:
     for tag, *pieces in lines:
         content = " ".join(pieces)
         if tag in ("LDR", "000"):
-            leader = content.replace("\\", " ")[:24]
+            leader = content.translate(_MRK_BLANKS)[:24]
         elif "$" in content[:3] or (tag.isdigit() and tag >= "010"):
             indicators, dollar, rest = content.rstrip(" \t").partition("$")
-            fields.append((tag, _expanded(indicators.replace("\\", " ") + (dollar + rest).replace("$", "\x1f"))))
+            fields.append((tag, _expanded(indicators.translate(_MRK_BLANKS) + (dollar + rest).replace("$", "\x1f"))))
         else:
             # Blanks should be backslashes, so spaces at the end are an editor's, unless a fixed field needs them.
             fixed = _FIXED_LENGTHS.get(tag, 0)
-            fields.append((tag, _expanded((content[:fixed] + content[fixed:].rstrip()).replace("\\", " "))))
+            fields.append((tag, _expanded((content[:fixed] + content[fixed:].rstrip()).translate(_MRK_BLANKS))))
     return leader, fields
 
 

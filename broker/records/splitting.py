@@ -30,7 +30,7 @@ _JSON_RECORD = re.compile(_JSON_START)
 #: What lies between records: punctuation, and the head of an object that wraps a list of them.
 _JSON_FILLER = re.compile(rf"(?:[\s,\[\]}}\x1a\x1e]|\xef\xbb\xbf|\{{[^{{\[]*+(?=\[\s*{_JSON_START}))*+", re.ASCII)
 
-_MRK_FIELD = re.compile(rb"[ \t]*=(\w{3})")
+_MRK_FIELD = re.compile(rb"[ \t\xc2\xa0]*=(\w{3})")
 
 
 class Buffer:

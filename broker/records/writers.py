@@ -27,7 +27,8 @@ MARCXML_HEAD = f'<?xml version="1.0" encoding="UTF-8"?>\n<collection xmlns="{MAR
 MARCXML_TAIL = b"</collection>\n"
 MOST_FIELD_BYTES, MOST_RECORD_BYTES = 9_999, 99_999
 
-_UNFIT = re.compile("[\0-\x1e\x7f\x85\ud800-\udfff\ufffe\uffff]")
+#: Of the C1 controls, those that open a command to a terminal. MARC has uses for others, such as its non-sort marks.
+_UNFIT = re.compile("[\0-\x1e\x7f\x85\x90\x9b\x9d\ud800-\udfff\ufffe\uffff]")
 _UNFIT_TAG = re.compile("[^0-9A-Za-z]")
 _UNFIT_INDICATORS = re.compile("[^ -~]")
 _XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}

@@ -2,6 +2,7 @@ import contextlib
 import gzip
 import io
 import json
+import re
 import tracemalloc
 
 import pytest
@@ -184,3 +185,20 @@ def test_a_damaged_file_gives_only_our_own_error(data, place, length, new):
     place %= len(data)
     with contextlib.suppress(RecordError):
         assert len(fields_in(data[:place] + new + data[place + length :])) <= 6
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("start", ["={}\xa0\xa0", "={} \xa0", "={}\xa0", "\xa0={}  "])
+def test_a_marcmaker_tag_may_be_set_off_by_any_kind_of_space(start, encoding):
+    text = re.sub("(?m)^=(...)  ", lambda found: start.format(found[1]), FORMS["mrk"].decode())
+    assert fields_in(text.encode(encoding)) == FIELDS
+
+
+def test_marcmaker_blanks_may_be_no_break_spaces_and_a_tag_may_touch_its_indicators():
+    text = "=LDR  00000nam a2200000 a 4500\n=007  t\xa0a\n=100  1\xa0$aZola,\xa0E.\n=24510$aNana\n"
+    assert fields_in(text.encode()) == [[("007", "t a"), ("100", "1 \x1faZola,\xa0E."), ("245", "10\x1faNana")]]
+
+
+def test_a_store_is_not_taken_for_a_file_of_records():
+    with pytest.raises(RecordError, match="zbroker export"):
+        records_in(b"SQLite format 3\0" + FORMS["iso2709"])

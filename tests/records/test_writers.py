@@ -137,3 +137,10 @@ def test_a_record_that_outgrows_iso2709_is_refused_or_shortened_openly():
 def test_an_unreadable_record_cannot_be_written(write):
     with pytest.raises(RecordError, match="unreadable"):
         write(read(RawRecord(b"junk")))
+
+
+@pytest.mark.parametrize("write", [to_iso2709, to_marcxml, to_marc_json, to_mrk])
+def test_controls_that_command_a_terminal_are_dropped_and_non_sort_marks_kept(write):
+    reading = read(RawRecord(iso2709("001 1", "245 10$aNana")))
+    written = write(reading._replace(fields=[("245", "10\x1fa\x98The \x9cwhale\x9b\x9d\x90!")]))
+    assert "\x98The \x9cwhale!".encode() in written
