@@ -35,6 +35,7 @@ class Format(StrEnum):
 
 
 _SUFFIXES = {f".{each}": each for each in Format} | {".mrc": Format.MARC, ".xml": Format.MARCXML, ".txt": Format.TABLE}
+_WORKBOOKS = (".xlsx", ".xls", ".ods")
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here; the file appears only when whole.")
@@ -42,6 +43,11 @@ Output = Annotated[
 MaxCost = Annotated[
     float | None, typer.Option(metavar="AMOUNT", help="The most to spend, over all targets that report charges.")
 ]
+
+
+def file_named(output: Path | None) -> Path | None:
+    """A dash is standard output."""
+    return None if str(output) == "-" else output
 
 
 def chosen_format(named: Format | None, output: Path | None, *, for_a_file: Format = Format.TABLE) -> Format:
@@ -52,11 +58,13 @@ def chosen_format(named: Format | None, output: Path | None, *, for_a_file: Form
 
 
 def check_writable(path: Path | None, *others: str | Path | None) -> None:
-    """Before any target is troubled. `others` are files that must not be written over."""
+    """Before any work is done. `others` are files that must not be written over."""
     if path is None:
         return
     if any(other and Path(other).resolve() == path.resolve() for other in others):
         raise zbroker.UsageError(f"{path} is named twice, and would be written over: choose another name")
+    if path.suffix.lower() in _WORKBOOKS:
+        raise zbroker.UsageError(f"cannot write a workbook: name {path.with_suffix('.csv')}, which spreadsheets open")
     if path.is_dir():
         raise zbroker.UsageError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():

@@ -10,15 +10,14 @@ import typer
 
 import zbroker
 from zbroker.cli import options
+from zbroker.cli.command import App
 from zbroker.cli.display import cell, console, plain, print_json, table
 from zbroker.cli.options import DEFAULT_STORE, ReportFormat
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-app = typer.Typer(
-    name="clusters", help="Look into the union catalogue's clusters, and correct them.", no_args_is_help=True
-)
+app = App(name="clusters", help="Look into the union catalogue's clusters, and correct them.", no_args_is_help=True)
 
 _NAMING = "A cluster's id, or a record as SOURCE:ID."
 Several = Annotated[list[str], typer.Argument(metavar="WHICH", help=_NAMING)]
@@ -112,9 +111,9 @@ def split(which: Several, store: options.Store = DEFAULT_STORE, report: options.
 
     \b
     Examples:
-      zbroker clusters split south:s0007   take this record out of its cluster
-      zbroker clusters split 42            part all the records of this cluster
-      zbroker clusters split 42 43         keep these two clusters apart
+      zbroker clusters split south:s0007   # take this record out of its cluster
+      zbroker clusters split 42            # part all the records of a cluster
+      zbroker clusters split 42 43         # keep these two clusters apart
     """
     with zbroker.Catalogue(store, create=False) as catalogue:
         _show_clusters(catalogue.split(*which), report)
@@ -178,7 +177,7 @@ def show_explanation(explanation: zbroker.Explanation, paper: Console | None = N
     paper = paper or console()
     paper.print(cell(f"{where}: {explanation.reason}.", "bold"))
     paper.print(cell(f"Verdict: {verdict.outcome}, with a score of {verdict.score}\n"))
-    names = (plain(f"{member.source}:{member.id}") for member in (explanation.one, explanation.other))
+    names = (cell(f"{member.source}:{member.id}") for member in (explanation.one, explanation.other))
     rows = [
         (
             each.field,

@@ -18,6 +18,7 @@ import typer
 import zbroker
 from zbroker.cli import asking, options
 from zbroker.cli.clusters import show_explanation
+from zbroker.cli.command import App
 from zbroker.cli.display import cell, console
 from zbroker.cli.harvest import show_harvest
 from zbroker.cli.interrupts import interruption
@@ -26,7 +27,7 @@ from zbroker.cli.search import show_result, watch
 if TYPE_CHECKING:
     from rich.console import Console
 
-app = typer.Typer()
+app = App()
 
 #: How each catalogue is served. Their records differ as those of real libraries do.
 CATALOGUES: dict[str, dict[str, Any]] = {

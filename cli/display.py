@@ -43,17 +43,22 @@ def status_cell(status: str) -> Text:
     return cell(status, STATUS_STYLES.get(status, ""))
 
 
-def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
-    """A borderless table. A heading that starts with ">" marks a column of figures."""
+def table(headings: Iterable[str | Text], rows: Iterable[Iterable[object]]) -> Table:
+    """A borderless table. Headings get a capital, unless they are cells; ">" before one marks a column of figures."""
     from rich.table import Table
 
     grid = Table(box=None, pad_edge=False, header_style="bold")
     for heading in headings:
-        figures = heading.startswith(">")
-        grid.add_column(heading.lstrip(">"), justify="right" if figures else "left", no_wrap=figures, overflow="fold")
+        figures = isinstance(heading, str) and heading.startswith(">")
+        label = _capitalised(heading.lstrip(">")) if isinstance(heading, str) else heading
+        grid.add_column(label, justify="right" if figures else "left", no_wrap=figures, overflow="fold")
     for row in rows:
         grid.add_row(*map(cell, row))
     return grid
+
+
+def _capitalised(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 def print_json(value: object) -> None:

@@ -9,10 +9,11 @@ import typer
 
 import zbroker
 from zbroker.cli import options
-from zbroker.cli.display import console, plain, print_json, table
+from zbroker.cli.command import App
+from zbroker.cli.display import cell, console, plain, print_json, table
 
 T = TypeVar("T")
-app = typer.Typer()
+app = App()
 
 #: Bib-1's ways of saying that a database, or its attribute set, is not there.
 _NO_EXPLAIN = (109, 114, 121, 235, 1007)
@@ -28,13 +29,13 @@ def explain(
         str | None, typer.Option(metavar="NAME", help="Show one category in full: CategoryList, DatabaseInfo, ...")
     ] = None,
     database: Annotated[str | None, typer.Option(metavar="NAME", help="Only what concerns this database.")] = None,
-    timeout: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Then give up.")] = 60,
+    timeout: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for an answer.")] = 60,
     format: options.Report = options.ReportFormat.TABLE,
     verbose: options.Verbose = 0,
     log_json: options.LogJson = False,
     trace: options.Trace = False,
 ) -> None:
-    """Show what a target says of itself: its databases, indexes and record syntaxes.
+    """Ask a target for its databases, indexes and record syntaxes.
 
     \b
     Examples:
@@ -96,7 +97,7 @@ def _show_summary(summary: zbroker.ExplainSummary) -> None:
             "Element sets": ", ".join(database.element_sets),
         }
         screen.print()
-        screen.print(table(["Database", plain(database.name)], [row for row in facts.items() if row[1]]))
+        screen.print(table(["Database", cell(database.name)], [row for row in facts.items() if row[1]]))
         if database.indexes:
             rows = ((index.setting, index.name, index.field) for index in database.indexes)
             screen.print()

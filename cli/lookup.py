@@ -13,12 +13,13 @@ import typer
 import zbroker
 from zbroker.cli import asking, options
 from zbroker.cli.asking import Format, counted
+from zbroker.cli.command import App
 from zbroker.cli.display import cell, complain, console, table
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
 
-app = typer.Typer()
+app = App()
 
 _OUTCOME_STYLES = {"found": "green", "several": "cyan", "not found": "yellow", "invalid": "red", "error": "red"}
 _LONGEST_INPUT = 60
@@ -62,6 +63,9 @@ def lookup(
     """
     if not targets:
         raise zbroker.UsageError("name a target with -t (see `zbroker targets list`)")
+    if outcomes and not asking.file_named(outcomes):
+        raise zbroker.UsageError("--outcomes takes a file; for standard output, use --format csv")
+    output = asking.file_named(output)
     format = asking.chosen_format(format, output, for_a_file=Format.MARC)
     asking.check_writable(output, file, store)
     asking.check_writable(outcomes, file, store, output)

@@ -40,7 +40,7 @@ Verbose = Annotated[
     int, typer.Option("--verbose", "-v", count=True, show_default=False, help="Log events; twice for detail.")
 ]
 LogJson = Annotated[bool, typer.Option("--log-json", help="Log events as JSON lines.")]
-Trace = Annotated[bool, typer.Option("--trace", help="Log every APDU, with secrets masked.")]
+Trace = Annotated[bool, typer.Option("--trace", help="Log every protocol message, without passwords.")]
 
 
 def start_logging(verbose: int, log_json: bool, trace: bool = False) -> None:

@@ -8,9 +8,10 @@ import typer
 
 import zbroker
 from zbroker.cli import asking, options
+from zbroker.cli.command import App
 from zbroker.cli.display import console, print_json, table
 
-app = typer.Typer()
+app = App()
 
 _SOURCES_SHOWN = 5
 
@@ -21,7 +22,7 @@ def scan(
     targets: options.Targets = None,
     count: Annotated[int, typer.Option("--count", "--limit", min=1, metavar="N", help="Terms to list.")] = 20,
     before: Annotated[int, typer.Option(min=0, metavar="N", help="How many of them precede START.")] = 0,
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="Then show what has arrived.")] = 30,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for slow targets.")] = 30,
     format: options.Report = options.ReportFormat.TABLE,
     verbose: options.Verbose = 0,
     log_json: options.LogJson = False,

@@ -12,6 +12,7 @@ import typer
 import zbroker
 from zbroker.cli import asking, options
 from zbroker.cli.asking import Format, counted
+from zbroker.cli.command import App
 from zbroker.cli.display import cell, console, table
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-app = typer.Typer()
+app = App()
 
 SortKey = Literal["relevance", "title", "author", "year", "-relevance", "-title", "-author", "-year"]
 
@@ -38,7 +39,7 @@ def search(
     sort: Annotated[
         SortKey, typer.Option(metavar="KEY", help="relevance, title, author or year; -year is newest first.")
     ] = "relevance",
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="Then show what has arrived.")] = 30,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for slow targets.")] = 30,
     format: Annotated[Format | None, typer.Option(help="By default a table, or what FILE's name suggests.")] = None,
     output: asking.Output = None,
     store: Annotated[
@@ -63,6 +64,7 @@ def search(
         raise zbroker.UsageError("name a target with -t (see `zbroker targets list`), or a store with --store")
     text = " ".join(query)
     zbroker.parse_query(text)  # a typing mistake should not leave a new, empty store behind
+    output = asking.file_named(output)
     format = asking.chosen_format(format, output)
     if facets and format not in (Format.TABLE, Format.JSON):
         raise zbroker.UsageError(f"{format} has no place for facets: use --format table or json")
@@ -141,12 +143,13 @@ def _title(cluster: zbroker.Cluster) -> Text:
     if description.kind == "text":
         lines = [line.strip() for line in cluster.records[0].reading.text.splitlines() if line.strip()]
         return cell("\n".join(lines[:_TEXT_LINES_SHOWN] + ["..."] * (len(lines) > _TEXT_LINES_SHOWN)))
-    form = cluster.format
-    facts = (cluster.author, description.fields.text("250", "a"), description.publisher, "" if form == "book" else form)
+    facts = (cluster.author, description.fields.text("250", "a"), description.publisher)
     text = cell("")
     text.append(cell(title or "[no title]", "bold"))
     if below := "; ".join(filter(None, facts)):
         text.append(cell(f"\n{below[:_LONGEST_TITLE]}"))
+    if cluster.format and cluster.format != "book":
+        text.append(cell(f"\n{cluster.format}", "italic"))
     return text
 
 

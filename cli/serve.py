@@ -10,6 +10,7 @@ import typer
 
 import zbroker
 from zbroker.cli import options
+from zbroker.cli.command import App
 from zbroker.cli.display import plain
 from zbroker.cli.interrupts import interruption
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 PASSWORD_VARIABLE = "ZBROKER_SERVE_PASSWORD"
 
-app = typer.Typer()
+app = App()
 
 
 class Encoding(StrEnum):

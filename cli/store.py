@@ -7,9 +7,10 @@ import typer
 
 import zbroker
 from zbroker.cli import options
-from zbroker.cli.display import plain
+from zbroker.cli.command import App
+from zbroker.cli.display import complain, plain
 
-app = typer.Typer(name="store", help="Copy a store, or delete records from it.", no_args_is_help=True)
+app = App(name="store", help="Copy a store, or delete records from it.", no_args_is_help=True)
 
 
 @app.command()
@@ -51,4 +52,8 @@ def delete(
     if bool(ids) == everything:
         raise zbroker.UsageError("give the ids of the records to delete, or else --all")
     with zbroker.Catalogue(store, create=False) as catalogue:
-        print(f"{plain(source)}: {catalogue.delete(source, ids or None):,} deleted")
+        deleted = catalogue.delete(source, ids or None)
+    print(f"{plain(source)}: {deleted:,} deleted", flush=True)
+    if ids and deleted < len(set(ids)):
+        complain(f"not every id is that of a live record of {source}; `zbroker clusters show` gives records' ids")
+        raise typer.Exit(options.Exit.PARTIAL if deleted else options.Exit.FAILED)

@@ -10,9 +10,10 @@ import typer
 
 import zbroker
 from zbroker.cli import options
+from zbroker.cli.command import App
 from zbroker.cli.display import complain, console, plain, print_json, table
 
-app = typer.Typer(name="targets", help="List, show, add and probe the profiles of catalogues.", no_args_is_help=True)
+app = App(name="targets", help="List, show, add and probe the profiles of catalogues.", no_args_is_help=True)
 
 Target = Annotated[
     str, typer.Argument(metavar="TARGET", help="A profile's name or path, host:port/database or an SRU URL.")
@@ -22,7 +23,7 @@ Replace = Annotated[bool, typer.Option("--replace", help="Write over a profile o
 
 @app.command("list")
 def list_targets(format: options.Report = options.ReportFormat.TABLE) -> None:
-    """List the profiles and groups that have a name: yours, and those that come with zbroker.
+    """List your profiles and groups, and those that come with zbroker.
 
     \b
     Example:
@@ -42,7 +43,9 @@ def list_targets(format: options.Report = options.ReportFormat.TABLE) -> None:
 
 @app.command()
 def show(target: Target, format: options.Report = options.ReportFormat.TABLE) -> None:
-    """Print a profile with all that it inherits, or the profiles of a group. Passwords are left out.
+    """Print a profile, or those of a group.
+
+    What it inherits is shown, and passwords are left out.
 
     \b
     Examples:
@@ -95,7 +98,9 @@ def probe(
     log_json: options.LogJson = False,
     trace: options.Trace = False,
 ) -> None:
-    """Try a target out, and print a profile that suits it, or the stage at which it fails.
+    """Try a target out, and print a profile that suits it.
+
+    If the target fails, the stage at which it did is named.
 
     \b
     Examples:

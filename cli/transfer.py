@@ -12,10 +12,12 @@ import typer
 
 import zbroker
 from zbroker.cli import options
+from zbroker.cli.asking import check_writable, counted, file_named
+from zbroker.cli.command import App
 from zbroker.cli.display import complain, plain, print_json
 from zbroker.cli.options import Exit, ReportFormat
 
-app = typer.Typer()
+app = App()
 
 
 class Format(StrEnum):
@@ -115,7 +117,9 @@ def export_records(
       zbroker export --source north --records original -o north.mrc
       zbroker export --token-file feed.token --format jsonl
     """
-    to_file = output if str(output) != "-" else None
+    to_file = file_named(output)
+    check_writable(to_file)
+    check_writable(token_file, to_file, store)
     if form is None:
         usual = Format.MRK if not to_file and sys.stdout.isatty() and records is not Records.ORIGINAL else Format.MARC
         form = _SUFFIXES.get(to_file.suffix.lower(), usual) if to_file else usual
@@ -156,7 +160,7 @@ def _report_faults(added: zbroker.Added) -> None:
 
 
 def _records(count: int) -> str:
-    return f"{count:,} record{'' if count == 1 else 's'}"
+    return counted(count, "record")
 
 
 def _show_count(count: int) -> None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 
 import trio
 
-from zbroker.errors import ConnectionLostError, Error, ProtocolError, TargetError, TargetTimeoutError
+from zbroker.errors import ConnectionLostError, DiagnosticError, Error, ProtocolError, TargetError, TargetTimeoutError
 from zbroker.federation.report import Status, TargetReport
 from zbroker.log import Log
 from zbroker.origin.budget import Ledger
@@ -16,6 +16,8 @@ from zbroker.profiles.model import Profile
 
 _log = Log(__name__)
 _OPENING = ("connect", "tls", "init")
+#: Bib-1: the database is unavailable, or does not exist.
+_NO_DATABASE = (109, 235)
 
 
 class Errand:
@@ -53,6 +55,7 @@ class Errand:
         self._losses[str(reason)] = None
         if isinstance(reason, Error):
             self._cause = reason
+            self.note(*_advice(reason))
         if isinstance(reason, TargetError) and reason.stage:
             self.stage = reason.stage
 
@@ -96,3 +99,13 @@ class Errand:
                     raise
                 lost_at = self.progress
                 self.log.info("reconnecting", error=str(error))
+
+
+def _advice(error: Error) -> Iterator[str]:
+    """What to try, where a target's own words leave that open."""
+    if isinstance(error, TargetTimeoutError) and error.stage == "init":
+        yield "the port is open but silent: check that it speaks Z39.50 (an SRU address starts with http://)"
+    elif isinstance(error, DiagnosticError) and error.has(*_NO_DATABASE):
+        yield "check the database's name, which follows the slash in the address"
+    elif isinstance(error, DiagnosticError) and ("HTTP", 404) in [(d.scheme, d.condition) for d in error.diagnostics]:
+        yield "check the URL's path"

@@ -120,7 +120,7 @@ def test_the_table_shows_availability_and_plain_text(ztest, syntax, expected):
 def test_the_table_and_the_facets_tell_an_online_copy_from_its_printed_twin(libraries):
     online = book("e", "Moby Dick", "Melville, Herman", 1851, "250 __$a2nd ed.", "338 __$aonline resource$bcr")
     result = zbroker.search("moby", [libraries.open("north", [MOBY, online]).profile])
-    assert "2nd ed.; Harbor Press; book (online)" in shown(result)
+    assert re.search(r"2nd ed.; Harbor Press *\n +book \(online\) *\n", shown(result))
     assert result.facets["format"] == (("book", 1), ("book (online)", 1))
 
 
