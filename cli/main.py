@@ -26,7 +26,13 @@ from zbroker.cli import (
 from zbroker.cli.display import complain
 from zbroker.cli.options import Exit
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for module in (demo, search, lookup, scan, explain, harvest, status, transfer, serve, targets, clusters, jobs, store):
     app.add_typer(module.app)
 
