@@ -12,14 +12,17 @@ import typer
 import zbroker
 from zbroker.cli import options
 from zbroker.cli.asking import ask, report_troubles
+from zbroker.cli.command import App
 from zbroker.cli.display import complain, console, plain, print_json, status_cell, table
 
-app = typer.Typer()
+app = App()
 
 
 @app.command()
 def harvest(
-    query: Annotated[str | None, typer.Argument(metavar="[QUERY]", help="CQL, or PQF if it starts with @.")] = None,
+    query: Annotated[
+        list[str] | None, typer.Argument(metavar="[QUERY]", help="Words, CQL, or PQF if it begins with @.")
+    ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Harvest each whole database.")] = False,
     targets: options.Targets = None,
     store: options.Store = options.DEFAULT_STORE,
@@ -51,12 +54,13 @@ def harvest(
       zbroker harvest "subject=whaling" -t loc -t k10plus --max-records 5000
       zbroker harvest --all -t members --since last --store union.db
     """
-    if everything == (query is not None):
+    text = " ".join(query) if query else None
+    if everything == (text is not None):
         raise zbroker.UsageError("give either a query or --all")
     if not targets:
         raise zbroker.UsageError("name a target with -t; `zbroker targets list` shows those that are known")
-    if query is not None:
-        zbroker.parse_query(query)  # before a store is made for it
+    if text is not None:
+        zbroker.parse_query(text)  # before a store is made for it
     options.start_logging(verbose, log_json, trace)
     budget = zbroker.Budget(max_cost=max_cost, max_records=max_records, max_time=max_time)
     with progress_bars(wanted=sys.stderr.isatty() and not (verbose or log_json or trace)) as show:
@@ -64,7 +68,7 @@ def harvest(
             targets,
             store,
             lambda broker: broker.harvest(
-                query,
+                text,
                 since=since,
                 connections=connections,
                 budget=budget,
@@ -82,7 +86,7 @@ def harvest(
 
 
 def show_harvest(report: zbroker.HarvestReport) -> None:
-    counts = ["hits", "new", "changed", "unchanged", "deleted", "skipped"]
+    counts = ["hits", "new", *_not_all_zero(report, ["changed", "unchanged", "deleted", "skipped"])]
     charged = any(target.cost is not None for target in report.targets)
     rows = (
         [target.name, status_cell(target.status), *(figure(getattr(target, name)) for name in counts)]
@@ -90,6 +94,10 @@ def show_harvest(report: zbroker.HarvestReport) -> None:
         for target in report.targets
     )
     console().print(table(["target", "status", *(f">{name}" for name in counts), *[">cost"] * charged], rows))
+
+
+def _not_all_zero(report: zbroker.HarvestReport, counts: list[str]) -> list[str]:
+    return [name for name in counts if any(getattr(target, name) for target in report.targets)]
 
 
 def explain_harvest(report: zbroker.HarvestReport) -> None:

@@ -14,11 +14,12 @@ import typer
 import zbroker
 from zbroker import jobs
 from zbroker.cli import options
+from zbroker.cli.command import App
 from zbroker.cli.display import complain, console, plain, print_json, status_cell, table
 from zbroker.cli.harvest import figure
 from zbroker.cli.interrupts import in_trio, on_interrupt
 
-app = typer.Typer(name="jobs", help="Run harvests on a schedule, from a TOML job file.", no_args_is_help=True)
+app = App(name="jobs", help="Run harvests on a schedule, from a TOML job file.", no_args_is_help=True)
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="The job file.")]
 Store = Annotated[str | None, typer.Option("--store", metavar="STORE", help="In place of the job file's store.")]

@@ -9,10 +9,11 @@ import typer
 
 import zbroker
 from zbroker.cli import options
+from zbroker.cli.command import App
 from zbroker.cli.display import console, plain, print_json, status_cell, table
 from zbroker.cli.harvest import figure, money
 
-app = typer.Typer()
+app = App()
 
 
 @app.command()

@@ -10,7 +10,7 @@ import zbroker
 from support.command import COMMAND, run
 from support.faults import Faults, faulty_target
 from support.harvests import stored
-from support.marc import shelf
+from support.marc import book, shelf
 
 BOOKS = shelf(43)
 
@@ -87,3 +87,9 @@ def test_status_shows_runs_cost_skips_and_overlap(store):
 def test_wrong_usage_says_what_to_do_and_makes_no_store(store, words, advice):
     assert advice in run("harvest", *words, "--store", store, exits=2).stderr
     assert not store.exists()
+
+
+def test_a_query_may_be_loose_words_and_the_table_leaves_out_empty_columns(store):
+    with faulty_target([book("1", "Moby Dick"), book("2", "Dick Sand")]) as target:
+        shown = run("harvest", "moby", "dick", "-t", target.address, "--store", store).stdout.decode()
+    assert shown.lower().split() == ["target", "status", "hits", "new", target.address.lower(), "complete", "1", "1"]
