@@ -34,9 +34,17 @@ def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
 def among(column: sa.ColumnElement[Any], values: Iterable[int] | Iterable[str]) -> sa.ColumnElement[bool]:
     """`column IN values`, with any number of values in one parameter."""
     listed: list[Any] = list(values)
-    if listed and isinstance(listed[0], str):
+    if listed and isinstance(listed[0], str) and not "".join(listed).isprintable():
         listed = list(map(storable, listed))
     return _Among(column, sa.bindparam(None, listed, type_=_List()))
+
+
+def listed(connection: sa.Connection, numbers: Iterable[int]) -> sa.ColumnElement[int]:
+    """A column that holds these numbers, to select from."""
+    given = sa.bindparam(None, list(numbers), type_=_List())
+    if connection.dialect.name == "postgresql":
+        return sa.func.unnest(sa.cast(given, sa.ARRAY(sa.BigInteger))).column_valued()
+    return sa.func.json_each(given).table_valued("value").c.value
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: Rows, columns: Sequence[str] | None = None) -> None:
@@ -98,7 +106,9 @@ def _bound(connection: sa.Connection, table: sa.Table, names: Sequence[str], row
         convert = kind.dialect_impl(connection.dialect).bind_processor(connection.dialect)
         if convert and not isinstance(kind, sa.LargeBinary):
             column = slice(position, None, len(names))
-            values[column] = [None if value is None else convert(value) for value in values[column]]
+            given = values[column]
+            converted = {value: None if value is None else convert(value) for value in set(given)}
+            values[column] = map(converted.__getitem__, given)
     return values
 
 
@@ -128,7 +138,7 @@ class _List(sa.TypeDecorator[Any]):
     cache_ok = True
 
     def process_bind_param(self, value: Any, dialect: sa.Dialect) -> Any:
-        return value if dialect.name == "postgresql" else json.dumps(value)
+        return value if dialect.name == "postgresql" else json.dumps(value, separators=(",", ":"))
 
 
 class _Among(FunctionElement[bool]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
+from operator import itemgetter
 
 import sqlalchemy as sa
 
@@ -26,8 +27,9 @@ def shared_blocks(connection: sa.Connection, keys: Collection[int]) -> dict[int,
     """The holders of each of `keys` that has several, and is not known to be crowded."""
     if not keys:
         return {}
-    wanted = set(keys).difference(_crowded(connection, keys))
-    return _blocks(connection, _shared().where(among(_key, sorted(wanted))))
+    listed = bulk.listed(connection, sorted(keys))
+    wanted = sa.select(listed).where(~sa.exists().where(crowded_keys.c.key == listed))
+    return _blocks(connection, _shared().where(_key.in_(wanted)))
 
 
 def every_block(connection: sa.Connection) -> Iterator[list[list[int]]]:
@@ -41,7 +43,8 @@ def every_block(connection: sa.Connection) -> Iterator[list[list[int]]]:
 
 def add_keys(connection: sa.Connection, keys: Keys) -> None:
     """Store the keys of fingerprints that are new to the store."""
-    bulk.insert(connection, match_keys, sorted((key, fingerprint) for fingerprint, own in keys.items() for key in own))
+    rows = [(key, fingerprint) for fingerprint, own in keys.items() for key in own]
+    bulk.insert(connection, match_keys, sorted(rows, key=itemgetter(0)))
 
 
 def remove_keys(connection: sa.Connection, keys: Keys) -> set[int]:

@@ -6,12 +6,14 @@ import re
 import struct
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
 
 from zbroker.matching.clustering import LOOSE, signature
 from zbroker.matching.matcher import Matcher
 from zbroker.records.description import Description, describe
+from zbroker.records.description_fields import remembered
 from zbroker.records.folding import fold
 from zbroker.records.raw import RawRecord
 
@@ -49,8 +51,10 @@ def derive(raws: Sequence[RawRecord], matcher: Matcher) -> list[Derived]:
     derived: list[Derived] = []
     for start in range(0, len(raws), _RECORDS_IN_STEP):
         descriptions = list(map(describe, raws[start : start + _RECORDS_IN_STEP]))
+        digests = [each.digest for each in descriptions]
+        years = [each.year for each in descriptions]
         signatures = [signature(description, matcher) for description in descriptions]
-        fingerprints = [signed.digest if signed else None for signed in signatures]
+        fingerprints = [digest if signed else None for digest, signed in zip(digests, signatures, strict=True)]
         keys = [b"".join(map(_hash, signed.keys)) if signed else b"" for signed in signatures]
         words = [tuple(map(_indexable, each.search_text)) for each in descriptions]
         orders = [_order(each) for each in descriptions]
@@ -58,12 +62,12 @@ def derive(raws: Sequence[RawRecord], matcher: Matcher) -> list[Derived]:
             (*order, *texts, codes)
             for order, texts, codes in zip(orders, words, map(_codes, descriptions), strict=True)
         ]
-        years = [each.year for each in descriptions]
         dates = [_digits(each.modified) if each.modified else None for each in descriptions]
         derived += map(Derived, fingerprints, keys, years, dates, entries, map(_fault, descriptions))
     return derived
 
 
+@lru_cache(maxsize=1024)
 def code(field: str, value: str) -> str:
     """The word under which a number or a code is indexed, such as "issn_00280836"."""
     return f"{field}_{_NOT_IN_A_CODE.sub('', value.lower())}"
@@ -75,12 +79,19 @@ def unpack_keys(packed: bytes) -> tuple[int, ...]:
 
 def _hash(key: str) -> bytes:
     """Odd for a loose key and even for any other, so that the store can tell which limit applies."""
-    number = int.from_bytes(blake2b(key.encode(errors="surrogatepass"), digest_size=8).digest())
+    number = int.from_bytes(blake2b(key.encode("utf-8", "surrogatepass"), digest_size=8).digest())
     return (number & ~1 | key.startswith(LOOSE)).to_bytes(8, "little")
 
 
+_folded_name = remembered(fold)
+
+
 def _order(description: Description) -> tuple[int, str, str]:
-    return description.fullness, description.sort_title[:_SORT_LENGTH], fold(description.author or "")[:_SORT_LENGTH]
+    return (
+        description.fullness,
+        description.sort_title[:_SORT_LENGTH],
+        _folded_name(description.author or "")[:_SORT_LENGTH],
+    )
 
 
 def _digits(at: datetime) -> int:

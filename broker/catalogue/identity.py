@@ -39,7 +39,9 @@ def as_raw(record: RawRecord | bytes | pymarc.Record) -> RawRecord:
 
 def record_id(raw: RawRecord) -> str:
     """The record's 001, trimmed; without one, a hash of its bytes."""
-    found = _UNPRINTABLE.sub("\ufffd", local_id(raw) or "")
+    found = local_id(raw) or ""
+    if not found.isprintable():
+        found = _UNPRINTABLE.sub("\ufffd", found)
     if len(found) > _LONGEST_ID:
         return f"{found[:_LONGEST_ID]}~{_hash(found.encode())[:8].hex()}"
     return found or f"sha256:{_hash(raw.data)[:12].hex()}"

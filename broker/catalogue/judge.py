@@ -43,11 +43,17 @@ class Judge:
         missing = {each: unstored.get(each) for each in fingerprints if each not in recent}
         if stored := [each for each, raw in missing.items() if raw is None]:
             missing |= _load(connection, stored)
-        recent.update((each, describe(raw)) for each, raw in missing.items() if raw)
+        recent.update((each, _described(raw, each)) for each, raw in missing.items() if raw)
         for each in fingerprints:
             recent.move_to_end(each)
         while len(recent) > max(CACHE_SIZE, len(fingerprints)):
             recent.popitem(last=False)
+
+
+def _described(raw: RawRecord, fingerprint: int) -> Description:
+    description = describe(raw)
+    description.digest = fingerprint  # which is known, and costs a third as much again to work out
+    return description
 
 
 def _load(connection: sa.Connection, fingerprints: list[int]) -> dict[int, RawRecord]:

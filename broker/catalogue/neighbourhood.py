@@ -45,6 +45,7 @@ class Neighbourhood:
         self.rows: dict[int, Membership] = {}
         self._matches: dict[Pair, int] = {}
         self._decisions: dict[Pair, bool] = {}
+        self._any_decisions = connection.scalar(sa.select(decisions.c.record_id).limit(1)) is not None
         self._expanded: set[int] = set()
         self._clusters: set[int] = {0}
 
@@ -115,6 +116,8 @@ class Neighbourhood:
 
     def _read_decisions(self, keys: list[int]) -> set[int]:
         """Returns the records that these were merged with by hand."""
+        if not self._any_decisions:
+            return set()
         query = sa.select(decisions.c.record_id, decisions.c.other_id, decisions.c.together)
         rows = bulk.fetch(self._connection, query.where(among(decisions.c.record_id, keys)))
         self._decisions.update(((min(one, other), max(one, other)), bool(together)) for one, other, together in rows)

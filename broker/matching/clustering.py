@@ -91,7 +91,11 @@ def partition(
     be sortable; a decision that names an absent record is ignored.
     """
     merges, splits = (_present(decisions, digests) for decisions in (together, apart))
-    groups = _Groups(digests, decided={record for pair in merges + splits for record in pair})
+    decided = {record for pair in merges + splits for record in pair}
+    # Most records have no match, and need only be gathered with their twins.
+    linked = {digest for pair in matches for digest in pair} | {digests[record] for record in decided}
+    involved = {record: digest for record, digest in digests.items() if digest in linked or digest is None}
+    groups = _Groups(involved, decided)
     scores = {(min(pair), max(pair)): score for pair, score in matches.items()}
 
     def clash(one: int, other: int) -> bool:
@@ -109,9 +113,9 @@ def partition(
         for first, second in product(groups.holding[low], groups.holding[high]):
             first.join(second, clash)
 
-    clusters: defaultdict[_Group, list[K]] = defaultdict(list)
-    for record in digests:
-        clusters[groups.of(record).root()].append(record)
+    clusters: defaultdict[_Group | int | None, list[K]] = defaultdict(list)
+    for record, digest in digests.items():
+        clusters[groups.of(record).root() if record in involved else digest].append(record)
     return list(clusters.values())
 
 

@@ -1,6 +1,7 @@
 """Pages, volumes, running time and size."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from rapidfuzz.distance import OSA
@@ -76,16 +77,21 @@ _OPEN_SET = Extent(0, (), 0, open=True)
 
 
 def read_extent(description: Description) -> Extent:
-    field = description.fields["300"][:_LONGEST]
-    found = _first_extent(field)
-    if not found or description.format == "serial":
+    if description.format == "serial":
+        return _UNKNOWN
+    return _extent(description.fields["300"][:_LONGEST], description.format in _TIMED)
+
+
+@lru_cache(maxsize=4096)
+def _extent(field: str, timed: bool) -> Extent:
+    if not (found := _first_extent(field)):
         return _UNKNOWN
     if plain := _PLAIN_PAGES.match(found[1]):
         return Extent(0, (int(plain[2]),), 0, plain[1] or "")
     text = _THOUSANDS.sub("", typed_ones(found[1]))
     counted = _UNITS.match(text)
     units = int(counted[1][:5]) if counted else 0
-    if description.format in _TIMED:
+    if timed:
         time = _MINUTES.search(" ".join(subfields("abc")(field)))
         return Extent(units, (), 60 * int((time[1] or "0")[:5]) + int(time[2][:5]) if time else 0)
     if _ESTIMATE.match(text):

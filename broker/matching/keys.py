@@ -1,14 +1,12 @@
 """Keys that bring candidates together. Each costs a row in a store, and each pair that shares one costs a verdict."""
 
-from functools import lru_cache
-
 from zbroker.matching import numbers
 from zbroker.matching.extents import FEW_PAGES, read_extent
 from zbroker.matching.names import surname
 from zbroker.matching.titles import is_generic, title_proper
 from zbroker.matching.wording import skeleton, standard
 from zbroker.records.description import Description
-from zbroker.records.description_fields import Fields, subfields
+from zbroker.records.description_fields import Fields, remembered, subfields
 from zbroker.records.folding import fold
 
 #: A key that begins so is a long shot, such as a title and a year: worth taking only while few records hold it.
@@ -88,10 +86,15 @@ def _size(description: Description) -> str:
 
 def _person(fields: Fields) -> str:
     field = fields["100"] or ("" if "110" in fields or "111" in fields else fields["700"])
-    return skeleton("".join(surname(field)))[:8] if field else ""
+    return _surname(field) if field else ""
 
 
-@lru_cache(maxsize=4096)
+@remembered
+def _surname(field: str) -> str:
+    return skeleton("".join(surname(field)))[:8]
+
+
+@remembered
 def _ending(body: str) -> str:
     """The end of a body's name is what tells it from its neighbours."""
     return skeleton("".join(standard(" ".join(subfields("ab")(body)))))[-10:]

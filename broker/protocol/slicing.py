@@ -6,6 +6,7 @@ Only the usual shapes are known here. Any other entry goes to pyasn1, to which a
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Iterable
 
 from zbroker import limits
@@ -20,6 +21,9 @@ _FRAGMENTS = {0xA0 | part.value: part for part in Part}
 _EXTERNAL, _BARE, _OID, _STRUCTURED, _OCTETS = 0x28, 0x04, 0x06, 0xA0, 0x81
 
 _END_MARK = b"\0\0"
+#: Most records that a harvest meets are from YAZ, which gives nearly all of them this one shape.
+_YAZ_HEAD = re.compile(rb"\x30\x80\x80([\0-\x7f])([ -~]*)\xa1\x80\xa1\x80\x28\x80\x06\x07(.{7})\x81\x82(..)", re.DOTALL)
+_YAZ_TAIL = _END_MARK * 4
 
 
 class _UnusualError(Exception):
@@ -36,7 +40,7 @@ def read_list(data: bytes, at: int, length: int, encoding: str) -> tuple[tuple[R
     tidier = ber.Tidier()
     while not data.startswith(_END_MARK, at) if indefinite else at < end:
         try:
-            entry, at = _slice_entry(data, at, encoding)
+            entry, at = _slice_yaz_entry(data, at, encoding) or _slice_entry(data, at, encoding)
         except (_UnusualError, IndexError):
             octets = data[at : ber.read_value(data, at, min(end, len(data))).end]
             if octets not in unusual:
@@ -48,6 +52,18 @@ def read_list(data: bytes, at: int, length: int, encoding: str) -> tuple[tuple[R
     if at > min(end, len(data)):
         raise ProtocolError("a record runs past the end of its list")
     return tuple(entries), at + 2 * indefinite
+
+
+def _slice_yaz_entry(data: bytes, at: int, encoding: str) -> tuple[ResponseRecord, int] | None:
+    if not (head := _YAZ_HEAD.match(data, at)):
+        return None
+    name_length, name, oid, length = head.groups()
+    start = head.end()
+    end = start + int.from_bytes(length)
+    if name_length[0] != len(name) or not data.startswith(_YAZ_TAIL, end):
+        return None
+    record = External(primitives.oid_of(oid), data[start:end])
+    return ResponseRecord(record, primitives.text_of(name, encoding)), end + len(_YAZ_TAIL)
 
 
 def _slice_entry(data: bytes, at: int, encoding: str) -> tuple[ResponseRecord, int]:

@@ -6,7 +6,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple, TypeVar, cast
 
-from zbroker.records.description_fields import Fields, lazy, subfields
+from zbroker.records.description_fields import Fields, lazy, remembered, subfields
 from zbroker.records.folding import fold
 from zbroker.records.identifiers import normal_isbn, normal_issn, normal_lccn, normal_oclc
 from zbroker.records.raw import RawRecord
@@ -137,14 +137,14 @@ class Description:
     @lazy
     def authors(self) -> tuple[str, ...]:
         """Persons, bodies and meetings, the main entry first."""
-        return _distinct(_tidy(_name_parts(field), ", ") for field in self.fields.each(*NAMES))
+        return _distinct(map(_name, self.fields.each(*NAMES)))
 
     @lazy
     def author(self) -> str | None:
         """The main entry, or else the first added entry."""
         if self._flavour in _FOREIGN_TITLES:
             return None
-        return _tidy(_name_parts(self.fields.first(*NAMES)), ", ") or None
+        return _name(self.fields.first(*NAMES)) or None
 
     @lazy
     def imprint(self) -> str:
@@ -229,32 +229,40 @@ class Description:
 
     @lazy
     def search_text(self) -> SearchText:
-        texts = [""] * len(_FINDERS)
+        texts = [""] * len(_WORDS)
         for tag, text in self.fields.items():
             if tag in _INDEX_OF:
                 texts[_INDEX_OF[tag]] += "\x1e" + text
-        return SearchText._make(
-            [text and fold(" ".join(find(text))) for find, text in zip(_FINDERS, texts, strict=True)]
-        )
+        return SearchText._make([text and words(text) for words, text in zip(_WORDS, texts, strict=True)])
 
     def _numbers(self, tag: str, codes: str, normal: Callable[[str], str | None]) -> tuple[str, ...]:
         return _distinct(map(normal, self.fields.parts(tag, codes))) if tag in self.fields else ()
 
 
-#: For each part of `SearchText`: its tags, how many of them have an 880 that counts, and its subfields.
+def _words_of(codes: str) -> Callable[[str], str]:
+    find = subfields(codes)
+    return lambda text: fold(" ".join(find(text)))
+
+
+#: For each part of `SearchText`: its tags, how many of them have an 880 that counts, and how its words are read.
 _INDEXES = (
-    (_TITLES, 2, "abknp"),
-    (NAMES, 5, "abcqD"),
-    (SUBJECTS, 0, "abcdtvxyz"),
-    (("260", "264"), 2, "b"),
-    (("505", "520", "511"), 0, "art"),
+    (_TITLES, 2, _words_of("abknp")),
+    (NAMES, 5, remembered(_words_of("abcqD"))),
+    (SUBJECTS, 0, _words_of("abcdtvxyz")),
+    (("260", "264"), 2, _words_of("b")),
+    (("505", "520", "511"), 0, _words_of("art")),
 )
-_FINDERS = [subfields(codes) for *_, codes in _INDEXES]
+_WORDS = [words for *_, words in _INDEXES]
 _INDEX_OF = {
     tag: index
     for index, (tags, linked, _) in enumerate(_INDEXES)
     for tag in (*tags, *(f"880-{tag}" for tag in tags[:linked]))
 }
+
+
+@remembered
+def _name(field: str) -> str:
+    return _tidy(_name_parts(field), ", ")
 
 
 def _without_article(title: str, nonfiling: str) -> str:

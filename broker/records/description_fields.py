@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache, wraps
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
+_LONGEST_REMEMBERED = 500
 _LINKED_TAG = re.compile("\x1f6([0-9]{3})")
 
 
@@ -24,6 +25,12 @@ class lazy(Generic[T]):
             return self  # type: ignore[return-value]
         value = instance.__dict__[self._name] = self._compute(instance)
         return value
+
+
+def remembered(function: Callable[[str], T]) -> Callable[[str], T]:
+    """Cache a function of a field's text. Names, imprints and extents recur all through a catalogue."""
+    cached = lru_cache(maxsize=4096)(function)
+    return wraps(function)(lambda text: cached(text) if len(text) < _LONGEST_REMEMBERED else function(text))
 
 
 @cache
@@ -49,7 +56,10 @@ class Fields(dict[str, str]):
 
     def first(self, *tags: str) -> str:
         """The first field of the first of these tags that has one."""
-        return next(filter(None, map(self.get, tags)), "").partition("\x1e")[0]
+        for tag in tags:
+            if text := self.get(tag):
+                return text.partition("\x1e")[0]
+        return ""
 
     def each(self, *tags: str) -> list[str]:
         """The fields with these tags, one by one."""

@@ -58,15 +58,19 @@ def _fold_run(run: re.Match[str]) -> str:
     return run[0].translate(_TABLE)
 
 
-def words(text: str) -> list[str]:
-    """The words of `text` in lower case, without accents, romanisation marks or punctuation."""
+def _spaced(text: str) -> bytes:
     if "'" in text or "’" in text:
         text = _ELISION.sub(" ", text)
     if not text.isascii():
         text = _BEYOND_ASCII.sub(_fold_run, unicodedata.normalize("NFC", text))
-    return text.encode().translate(_BYTES, _SILENT_ASCII).decode().split()
+    return text.encode().translate(_BYTES, _SILENT_ASCII)
+
+
+def words(text: str) -> list[str]:
+    """The words of `text` in lower case, without accents, romanisation marks or punctuation."""
+    return _spaced(text).decode().split()
 
 
 def fold(text: str) -> str:
     """The words of `text`, joined by single spaces: "L'Œuvre de Dvořák" gives "l oeuvre de dvorak"."""
-    return " ".join(words(text))
+    return b" ".join(_spaced(text).split()).decode()

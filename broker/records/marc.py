@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import compress
 
 from zbroker.errors import RecordError
 from zbroker.profiles.encodings import encoding_name
@@ -40,7 +41,7 @@ def read_iso2709(raw: RawRecord, wanted: frozenset[str] | None) -> Reading:
     undecodable = 0
     if shifts or not data.isascii():
         undecodable = _decode_in_place(texts, encoding, flavour, shifts, problems)
-    fields = _sound_fields(zip(tags, texts, strict=True), wanted, problems)
+    fields = _sound_fields(tags, texts, wanted, problems)
     return Reading(flavour, kind, leader, fields, encoding, tuple(problems), undecodable)
 
 
@@ -57,7 +58,7 @@ def read_fields(leader: str | None, fields: Sequence[Field], label: str, wanted:
     tags = [tag for tag, _ in fields]
     texts = [text if text.isascii() else nfc(without_surrogates(text)) for _, text in fields]
     flavour, kind = identify(leader, tags, texts, label)
-    sound = _sound_fields(zip(tags, texts, strict=True), wanted if flavour == "marc21" else None, problems)
+    sound = _sound_fields(tags, texts, wanted if flavour == "marc21" else None, problems)
     return Reading(flavour, kind, leader, sound, problems=tuple(problems))
 
 
@@ -98,16 +99,16 @@ def _mended_leader(leader: str, problems: list[str]) -> str:
     return _NOT_IN_LEADER.sub(" ", leader[:LEADER_BYTES]) + DEFAULT_LEADER[len(leader) :]
 
 
-def _sound_fields(fields: Iterable[Field], wanted: frozenset[str] | None, problems: list[str]) -> list[Field]:
+def _sound_fields(
+    tags: Sequence[str], texts: Sequence[str], wanted: frozenset[str] | None, problems: list[str]
+) -> list[Field]:
     """The wanted fields, each a control field or two indicators and subfields."""
+    fields = zip(tags, texts, strict=True)
     sound = []
-    for field in fields:
-        if wanted is None or field[0] in wanted:
-            tag, text = field
-            if (start := text.find("\x1f")) == 2 or (start < 0 and "000" <= tag < "010"):
-                sound.append(field)
-            elif text := _mended_field(tag, text, problems):
-                sound.append((tag, text))
+    for tag, text in fields if wanted is None else compress(fields, map(wanted.__contains__, tags)):
+        start = text.find("\x1f")
+        if start == 2 or (start < 0 and "000" <= tag < "010") or (text := _mended_field(tag, text, problems)):
+            sound.append((tag, text))
     return sound
 
 
