@@ -59,7 +59,6 @@ def _root(
 
 def main() -> None:
     gc.set_threshold(200_000)  # Records hold no cycles, and looking for some takes half the time of bulk work.
-    sys.setswitchinterval(0.0005)  # The thread that writes the store must win the GIL back after every statement.
     try:
         try:
             app(prog_name="zbroker")

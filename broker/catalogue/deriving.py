@@ -40,8 +40,6 @@ class Deriver:
     def __init__(self, matcher: Matcher) -> None:
         self._matcher = matcher
         self._may_start = type(matcher) is DefaultMatcher and _runs_on_plain_python()
-        #: While the workers start, one more batch is derived here.
-        self._starting = False
         self._count = 0
         self._turn = threading.Lock()
         self._workers: list[_Worker] = []
@@ -51,7 +49,7 @@ class Deriver:
         """Start the workers now, if so many records will repay it."""
         with self._turn, suppress(OSError):
             if self._may_start and count >= WORTH_WORKERS:
-                self._may_start, self._starting = False, True
+                self._may_start = False
                 self._workers.extend(_Worker(self._matcher) for _ in range(min(_MOST_WORKERS, _cores() - 1)))
 
     def begin(self, raws: Sequence[RawRecord]) -> Callable[[], list[Derived]]:
@@ -59,8 +57,7 @@ class Deriver:
         self._count += len(raws)
         self.expect(self._count)
         with self._turn:
-            starting, self._starting = self._starting, False
-            if self._workers and raws and not starting:
+            if self._workers and raws:
                 size = -(-len(raws) // len(self._workers))
                 shares = [each.begin(raws[n * size : (n + 1) * size]) for n, each in enumerate(self._workers)]
                 return lambda: [derived for share in shares for derived in share.result()]

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from zbroker.catalogue.sources import known_source_id, source_names
 from zbroker.errors import StoreBusyError, StoreError
-from zbroker.harvest.report import Skip, TargetHarvest
+from zbroker.harvest.report import TargetHarvest, as_skips, from_json
 from zbroker.storage.harvests import HarvestRows, latest_runs, read_resource_reports
 from zbroker.storage.store import Store
 
@@ -49,12 +49,12 @@ def _runs(store: Store, connection: sa.Connection, source_id: int, source: str, 
     found: list[HarvestRun] = []
     listed = set()
     for run_id, harvest_id, query, started_at, saved in latest_runs(connection, source_id, limit):
-        report = TargetHarvest.from_json(json.loads(saved))
+        report = from_json(json.loads(saved))
         if report.status == "running" and (found or not _is_being_harvested(store, source)):
             report = replace(report, status="partial", error="interrupted", resumable=True)
         if report.hits is not None and harvest_id not in listed:
             listed.add(harvest_id)
-            report = replace(report, skips=tuple(map(Skip.from_row, HarvestRows(connection, harvest_id).skips(None))))
+            report = replace(report, skips=as_skips(HarvestRows(connection, harvest_id).skips(None)))
         resources = tuple(read_resource_reports(connection, run_id))
         found.append(
             HarvestRun(id=run_id, query=query or None, started_at=started_at, report=report, resource_reports=resources)

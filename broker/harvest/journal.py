@@ -16,7 +16,7 @@ from zbroker.catalogue.ingest import Batch, Ingest
 from zbroker.catalogue.sources import Arrival
 from zbroker.errors import StoreError
 from zbroker.harvest.plan import Plan
-from zbroker.harvest.report import TargetHarvest
+from zbroker.harvest.report import TargetHarvest, counting
 from zbroker.limits import MIB
 from zbroker.protocol.resources import ResourceReport
 from zbroker.records.raw import RawRecord
@@ -79,6 +79,8 @@ class Journal:
         self.error: StoreError | None = None
         self._depot, self._harvest_id, self._arrival, self._plan = depot, harvest_id, arrival, plan
         self._load = _Load()
+        # The first batches are small, so that every stage soon has work.
+        self._batch_bytes = _LEAST_BUFFER_BYTES
         # `room` keeps this channel short.
         self._sealed, self._to_prepare = trio.open_memory_channel[_Load](math.inf)
         self._last_taken = trio.Event()
@@ -101,7 +103,8 @@ class Journal:
 
     async def room(self) -> None:
         """Wait until the store has caught up far enough."""
-        if self._load.size >= self._depot.batch_bytes:
+        if self._load.size >= self._batch_bytes:
+            self._batch_bytes = min(2 * self._batch_bytes, self._depot.batch_bytes)
             self._seal()
         await self._last_taken.wait()
 
@@ -174,7 +177,7 @@ class Journal:
             rows.add_skips(load.skips)
             rows.save_checkpoint(load.checkpoint, load.checkpoint["last_sweep"])
             outcomes = self.outcomes + Counter(record.outcome for record in stored)
-            save_run(rows, run.id, report.counting(outcomes), resources)
+            save_run(rows, run.id, counting(report, outcomes), resources)
             return outcomes, rows.count_skips()
 
         self.outcomes, self.skipped = await self._depot.write(write)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields, replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -23,10 +24,6 @@ class Skip:
     #: The target's condition number, if it gave one.
     diagnostic: int | None
     reason: str
-
-    @classmethod
-    def from_row(cls, row: SkipRow) -> Skip:
-        return cls(query=row.query, position=row.position, diagnostic=row.diagnostic, reason=row.reason)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,21 +46,9 @@ class TargetHarvest(TargetReport):
     #: YYYY-MM-DD, if only the records modified since that day were asked for.
     since: str | None = None
 
-    def counting(self, outcomes: Counter[str]) -> TargetHarvest:
-        new, changed, unchanged = outcomes["new"], outcomes["changed"], outcomes["unchanged"]
-        return replace(self, new=new, changed=changed, unchanged=unchanged, fetched=new + changed + unchanged)
-
     def as_json(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in TargetHarvest.__annotations__}
+        own = {name: getattr(self, name) for name in _OWN_FIELDS}
         return super().as_json() | own | {"skips": [asdict(skip) for skip in self.skips]}
-
-    @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> TargetHarvest:
-        known = {name: value for name, value in saved.items() if name in cls.__dataclass_fields__}
-        known["cost"] = None if saved["cost"] is None else Decimal(str(saved["cost"]))
-        known["notes"] = tuple(saved["notes"])
-        known["skips"] = tuple(Skip(**skip) for skip in saved["skips"])
-        return cls(**known)
 
 
 @dataclass(frozen=True)
@@ -81,3 +66,22 @@ class HarvestReport:
 
     def as_json(self) -> dict[str, Any]:
         return {"status": self.status, "targets": [target.as_json() for target in self.targets]}
+
+
+_OWN_FIELDS = [each.name for each in fields(TargetHarvest)[len(fields(TargetReport)) :]]
+
+
+def counting(report: TargetHarvest, outcomes: Counter[str]) -> TargetHarvest:
+    new, changed, unchanged = outcomes["new"], outcomes["changed"], outcomes["unchanged"]
+    return replace(report, new=new, changed=changed, unchanged=unchanged, fetched=new + changed + unchanged)
+
+
+def as_skips(rows: Iterable[SkipRow]) -> tuple[Skip, ...]:
+    return tuple(Skip(query=r.query, position=r.position, diagnostic=r.diagnostic, reason=r.reason) for r in rows)
+
+
+def from_json(saved: dict[str, Any]) -> TargetHarvest:
+    """A report as the store keeps it, which is without its skips."""
+    known = {name: value for name, value in saved.items() if name in TargetHarvest.__dataclass_fields__}
+    cost = None if saved["cost"] is None else Decimal(str(saved["cost"]))
+    return replace(TargetHarvest(**known), cost=cost, notes=tuple(saved["notes"]), skips=())

@@ -19,14 +19,13 @@ from zbroker.harvest.history import lock_name
 from zbroker.harvest.journal import Depot, Journal, RunLog, save_run
 from zbroker.harvest.line import Stopped
 from zbroker.harvest.plan import Plan
-from zbroker.harvest.report import Skip, TargetHarvest
+from zbroker.harvest.report import TargetHarvest, as_skips, counting
 from zbroker.harvest.request import Request
 from zbroker.harvest.site import Site
 from zbroker.harvest.traversal import Traversal
 from zbroker.origin.budget import Ledger
 from zbroker.profiles.model import Profile
 from zbroker.protocol.resources import ResourceReport
-from zbroker.storage.harvests import HarvestRows
 
 _SKIPS_IN_A_REPORT = 1000
 _MOST_REASONS = 4
@@ -155,7 +154,7 @@ class Run:
         if self._plan and not obstacle:
             allow = self._request.allow_deletions
             ending = passes.end_pass(connection, standing.harvests, self._plan, self._depot.ingest, allow)
-        skips = _skips(rows) if self._plan else ()
+        skips = as_skips(rows.skips(_SKIPS_IN_A_REPORT)) if self._plan else ()
         self.report = replace(self.report, skips=skips, skipped=rows.count_skips() if skips else 0)
         report = replace(self._ended(obstacle, ending.held_back), deleted=ending.deleted)
         save_run(rows, self._run_id, report, resources)
@@ -194,16 +193,12 @@ class Run:
         if journal:
             faults = journal.faults["undecodable"], journal.faults["unreadable"], journal.reasons.get("unreadable", "")
             notes = (*report.notes, *fault_notes(*faults))
-            report = replace(report.counting(journal.outcomes), skipped=journal.skipped, notes=notes)
+            report = replace(counting(report, journal.outcomes), skipped=journal.skipped, notes=notes)
         return report
 
     def _publish(self) -> None:
         self.report = self._so_far()
         self._on_change()
-
-
-def _skips(rows: HarvestRows) -> tuple[Skip, ...]:
-    return tuple(map(Skip.from_row, rows.skips(_SKIPS_IN_A_REPORT)))
 
 
 def _withheld(report: TargetHarvest) -> str | None:

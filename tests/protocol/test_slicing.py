@@ -1,6 +1,7 @@
 """The short cut for record lists, held equal to pyasn1."""
 
 import dataclasses
+from contextlib import suppress
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,3 +118,17 @@ def test_sutrs_is_text_whichever_way_it_is_wrapped():
         assert octets_of(record) == text
     assert octets_of(External(oids.SUTRS, b"\x1b(Bescaped")) == b"\x1b(Bescaped"
     assert octets_of(External(oids.MARC21, b"\x04\x01x")) == b"\x04\x01x"
+
+
+def test_the_shape_that_yaz_sends_reads_as_pyasn1_reads_it_whatever_is_changed():
+    sample = apdus.presented(*[ResponseRecord(External(oids.MARC21, bytes(256)), "d")] * 2)
+    whole = rewritten(apdu.encode(sample))
+    assert apdu.decode(whole) == sample
+    assert b"\x30\x80\x80\x01d\xa1\x80\xa1\x80\x28\x80" in whole
+    first = whole.index(b"\xbc")
+    for at in (*range(first, first + 30), *range(len(whole) - 14, len(whole))):
+        for octet in {0, 1, 0x80, 0x81, whole[at] ^ 0x20}:
+            data = whole[:at] + bytes([octet]) + whole[at + 1 :]
+            with suppress(ProtocolError):
+                message = apdu.decode(data)
+                assert with_definite_lengths(message) == with_definite_lengths(by_pyasn1(data))

@@ -1,0 +1,74 @@
+"""What programs may rely on. A line of public_api.txt is a promise: add lines, and never change or remove one.
+
+`python tests/test_public_api.py` prints the lines as they stand.
+"""
+
+import dataclasses
+import enum
+import importlib
+import inspect
+import pkgutil
+from pathlib import Path
+
+import typer.main
+
+import zbroker.z3950
+from zbroker.cli.main import app
+
+MODULES = ["zbroker", "zbroker.jobs", "zbroker.testing", "zbroker.z3950"]
+MODULES += [module.name for module in pkgutil.iter_modules(zbroker.z3950.__path__, "zbroker.z3950.")]
+
+
+def parameters(name, function):
+    """A line for each, so that adding an option changes no other line."""
+    yield f"{name}()"
+    wanted = [each for each in inspect.signature(function).parameters.values() if each.name not in ("self", "cls")]
+    for position, each in enumerate(wanted):
+        place = "*" if each.kind is each.KEYWORD_ONLY else position
+        yield f"{name}({place}: {each.name}{'' if each.default is each.empty else '=...'})"
+
+
+def members(name, kind):
+    if issubclass(kind, enum.Enum):
+        yield from (f"{name}.{each}" for each in kind.__members__)
+        return
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("zbroker")]
+    yield " < ".join([name, *(base.__name__ for base in ours[1:] if issubclass(base, Exception))])
+    fields = [each.name for each in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for member in {*fields, *(member for base in ours for member in vars(base))}:
+        if not member.startswith("_"):
+            value = getattr(kind, member, None)
+            method = member not in fields and inspect.isroutine(value) and callable(value)
+            yield from parameters(f"{name}.{member}", value) if method else [f"{name}.{member}"]
+
+
+def library():
+    for module in map(importlib.import_module, MODULES):
+        for short in module.__all__:
+            name, value = f"{module.__name__}.{short}", getattr(module, short)
+            if inspect.isclass(value):
+                yield from members(name, value)
+            else:
+                yield from parameters(name, value) if inspect.isfunction(value) else [name]
+    yield from parameters("zbroker.Catalogue", zbroker.Catalogue)
+
+
+def command_line(command, name):
+    for option in command.params:
+        yield from (f"{name} {flag}" for flag in option.opts)
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from command_line(inner, f"{name} {word}")
+
+
+def surface():
+    return {*library(), *command_line(typer.main.get_command(app), "$ zbroker")}
+
+
+def test_every_promise_is_kept_and_nothing_is_public_by_accident():
+    promised, present = set(Path(__file__).with_name("public_api.txt").read_text().splitlines()), surface()
+    assert not promised - present, "programs rely on these"
+    assert not present - promised, "add these to public_api.txt, if they are to be kept for good"
+
+
+if __name__ == "__main__":
+    print(*sorted(surface()), sep="\n")
