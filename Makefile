@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Five folders install under one name, which only setuptools' strict editable mode shows to mypy.
 # That mode links file by file, so the project is installed again whenever a folder gains one.
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict
+INSTALL := $(BIN)/python -m pip install -qq --config-settings editable_mode=strict
 # Where PYTHONDONTWRITEBYTECODE is set, every command would otherwise compile the project first.
 COMPILE := $(BIN)/python -m compileall -q build
 FOLDERS := $(shell find broker cli jobs profiles storage -type d ! -name __pycache__)
@@ -27,7 +27,7 @@ lint: .venv/installed .venv/tools
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "zbroker needs Python 3.11+: make PYTHON=python3.11")'
 	@echo "Setting up .venv; the first time takes a minute."
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	@$(BIN)/python -m pip install -qq 'pip>=25.1'
 	@touch $@
 
 .venv/installed: .venv/ready pyproject.toml $(FOLDERS)

@@ -114,8 +114,8 @@ def partition(
             first.join(second, clash)
 
     clusters: defaultdict[_Group | int | None, list[K]] = defaultdict(list)
-    for record, digest in digests.items():
-        clusters[groups.of(record).root() if record in involved else digest].append(record)
+    for record in digests:
+        clusters[groups.of(record).root() if record in involved else digests[record]].append(record)
     return list(clusters.values())
 
 
