@@ -24,10 +24,11 @@ _WRITER_PRAGMAS = (
     "synchronous = FULL",
     "foreign_keys = ON",
     "secure_delete = OFF",
-    "cache_size = -98304",  # KiB: room for the match keys of a million records
     "wal_autocheckpoint = 8192",
     "journal_size_limit = 134217728",
 )
+#: The least and the most. The indexes that every batch touches all over are under a tenth of a store.
+_CACHED_PAGES = (2048, 12_288)
 _ADVICE = {
     sqlite3.SQLITE_NOTADB: "it is not a zbroker store; name another file with --store",
     sqlite3.SQLITE_FULL: "the disk is full; free some space and run the command again",
@@ -67,6 +68,8 @@ class SQLite:
 
     def begin_write(self, connection: sa.Connection) -> None:
         _patiently(connection, "BEGIN IMMEDIATE")
+        pages = connection.exec_driver_sql("PRAGMA page_count").scalar_one()
+        connection.exec_driver_sql(f"PRAGMA cache_size = {min(max(pages // 10, _CACHED_PAGES[0]), _CACHED_PAGES[1])}")
 
     def prepare_new(self) -> None:
         with self.writer.connect() as connection:
@@ -129,7 +132,7 @@ class SQLite:
             timeout=timeout,
             isolation_level=None,
             check_same_thread=False,
-            cached_statements=64,
+            cached_statements=32,
         )
         try:
             connection.executescript("".join(f"PRAGMA {pragma};" for pragma in pragmas))

@@ -17,7 +17,7 @@ from zbroker.storage.tables.records import contents, records
 Pair = tuple[int, int]
 
 #: Descriptions kept in memory, at some 10 KB each.
-CACHE_SIZE = 4000
+CACHE_SIZE = 2000
 _PAIRS_AT_ONCE = 1000
 
 
