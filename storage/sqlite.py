@@ -27,8 +27,8 @@ _WRITER_PRAGMAS = (
     "wal_autocheckpoint = 8192",
     "journal_size_limit = 134217728",
 )
-#: The least and the most. The indexes that every batch touches all over are under a tenth of a store.
-_CACHED_PAGES = (2048, 12_288)
+#: The least and the most. The indexes that every batch touches all over are about an eighth of a store.
+_CACHED_PAGES = (2048, 20_480)
 _ADVICE = {
     sqlite3.SQLITE_NOTADB: "it is not a zbroker store; name another file with --store",
     sqlite3.SQLITE_FULL: "the disk is full; free some space and run the command again",
@@ -69,7 +69,7 @@ class SQLite:
     def begin_write(self, connection: sa.Connection) -> None:
         _patiently(connection, "BEGIN IMMEDIATE")
         pages = connection.exec_driver_sql("PRAGMA page_count").scalar_one()
-        connection.exec_driver_sql(f"PRAGMA cache_size = {min(max(pages // 10, _CACHED_PAGES[0]), _CACHED_PAGES[1])}")
+        connection.exec_driver_sql(f"PRAGMA cache_size = {min(max(pages // 8, _CACHED_PAGES[0]), _CACHED_PAGES[1])}")
 
     def prepare_new(self) -> None:
         with self.writer.connect() as connection:

@@ -121,7 +121,7 @@ def _stop(workers: list[_Worker]) -> None:
 
 
 def _work() -> None:
-    gc.set_threshold(200_000)
+    gc.set_threshold(30_000)
     if hasattr(os, "nice"):
         os.nice(5)  # The writer is the slower stage, and must not wait for a core.
     matcher = DefaultMatcher()
