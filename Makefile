@@ -5,8 +5,6 @@ BIN := .venv/bin
 # Five folders install under one name, which only setuptools' strict editable mode shows to mypy.
 # That mode links file by file, so the project is installed again whenever a folder gains one.
 INSTALL := $(BIN)/python -m pip install -qq --config-settings editable_mode=strict
-# Where PYTHONDONTWRITEBYTECODE is set, every command would otherwise compile the project first.
-COMPILE := $(BIN)/python -m compileall -q build
 FOLDERS := $(shell find broker cli jobs profiles storage -type d ! -name __pycache__)
 
 .PHONY: demo test lint
@@ -32,10 +30,8 @@ lint: .venv/installed .venv/tools
 
 .venv/installed: .venv/ready pyproject.toml $(FOLDERS)
 	@$(INSTALL) --editable .
-	@$(COMPILE)
 	@touch $@
 
 .venv/tools: .venv/ready pyproject.toml
 	@$(INSTALL) --editable '.[postgres]' --group dev
-	@$(COMPILE)
 	@touch $@
