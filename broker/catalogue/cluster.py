@@ -64,8 +64,10 @@ class Cluster:
 
     @property
     def merged(self) -> Reading:
-        """The merged record's leader and fields."""
-        return self.merge_rule.merge(str(self.id), self.records)
+        """The merged record's leader and fields. Only a cluster that is gone may have the status "deleted"."""
+        merged = self.merge_rule.merge(str(self.id), self.records)
+        leader = merged.leader
+        return merged._replace(leader=f"{leader[:5]}c{leader[6:]}") if leader[5:6] == "d" else merged
 
     @cached_property
     def marc(self) -> pymarc.Record:

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import base64
 import csv
 import io
-import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from tempfile import SpooledTemporaryFile
-from typing import Any
 
 from zbroker.catalogue.cluster import Change, Cluster
+from zbroker.catalogue.json_lines import to_line
 from zbroker.catalogue.output import Destination, csv_cell, open_output
 from zbroker.errors import RecordError, UsageError
 from zbroker.limits import MIB
-from zbroker.matching.merging import Member
 from zbroker.records import writers
 from zbroker.records.description import Description
 from zbroker.records.model import Reading
@@ -29,8 +26,6 @@ RECORDS = ("merged", "members", "original")
 _NOTES = 20
 _DELETED_LEADER = "00000dam a2200000 a 4500"
 _FACTS = ("title", "author", "year", "publisher", "language", "format", "isbn")
-#: Controls, and what some readers take for the end of a line.
-_LEFT_BY_JSON = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _ACTS_ON_A_TERMINAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -150,17 +145,7 @@ class _Writer:
             yield writers.to_marcxml(reading) if self._format == "marcxml" else writers.to_mrk(reading)
 
     def _json(self, change: Change) -> Iterator[bytes]:
-        cluster = change.cluster
-        line: dict[str, Any] = cluster.as_json() if cluster else {"id": change.id, "merged_into": change.merged_into}
-        if self._feed:
-            line = {"change": change.kind, **line}
-        if cluster and self._records == "merged":
-            line["marc"] = _marc_dict(cluster.merged)
-        elif cluster:
-            for entry, member in zip(line["records"], cluster.records, strict=True):
-                entry |= {"marc": _marc_dict(read(member.raw))} if self._records == "members" else _received(member)
-        text = _LEFT_BY_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(line, ensure_ascii=False))
-        yield text.encode() + b"\n"
+        yield to_line(change, self._records, feed=self._feed)
 
     def _csv(self, change: Change) -> Iterator[bytes]:
         cluster, fate = change.cluster, (change.kind, change.merged_into) if self._feed else ()
@@ -185,15 +170,6 @@ def _deletion(change: Change) -> Reading:
     if change.merged_into:
         fields.append(("599", f"  \x1faMerged into another cluster.\x1fw{change.merged_into}"))
     return Reading(flavour="marc21", kind="bibliographic", leader=_DELETED_LEADER, fields=fields)
-
-
-def _marc_dict(reading: Reading) -> dict[str, Any] | None:
-    return None if reading.kind == "unreadable" else writers.to_marc_dict(reading)
-
-
-def _received(member: Member) -> dict[str, str | None]:
-    data, syntax, encoding = member.raw
-    return {"syntax": syntax, "encoding": encoding, "base64": base64.b64encode(data).decode()}
 
 
 def _facts(found: Description, isbns: Iterable[str]) -> tuple[object, ...]:

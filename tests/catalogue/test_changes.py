@@ -55,3 +55,10 @@ def test_priority_chooses_the_base_record_and_shows_in_the_feed(catalogue):
     assert catalogue.overlap() == {("north", "south"): 1}
     with pytest.raises(zbroker.UsageError, match="north, south"):
         catalogue.set_priority(["east"])
+
+
+def test_a_live_cluster_never_looks_deleted_whatever_its_base_record_says(catalogue):
+    record = titled("a", "amber")
+    catalogue.add([record[:5] + b"d" + record[6:]], source="s")
+    catalogue.export(stream := io.BytesIO(), changes_since="0")
+    assert pymarc.Record(stream.getvalue()).leader[5] == "c"
