@@ -70,7 +70,7 @@ def import_records(
     """
     options.start_logging(verbose, log_json)
     inputs = [sys.stdin.buffer if str(file) == "-" else file for file in files]
-    with zbroker.Catalogue(store) as catalogue:
+    with zbroker.Catalogue(store, create="on use") as catalogue:
         try:
             added = catalogue.import_files(*inputs, source=source, encoding=encoding, progress=_show_count)
         finally:
@@ -96,7 +96,7 @@ def export_records(
         Format | None, typer.Option("--format", help="Default: by the file's suffix, else marc; mrk on a terminal.")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Written whole or not at all.")
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Written whole or not at all; .gz is gzipped.")
     ] = None,
     source: Annotated[str | None, typer.Option(metavar="NAME", help="Only what this source holds.")] = None,
     query: Annotated[str | None, typer.Option("--query", metavar="QUERY", help="Only what this query finds.")] = None,
@@ -122,7 +122,7 @@ def export_records(
     check_writable(token_file, to_file, store)
     if form is None:
         usual = Format.MRK if not to_file and sys.stdout.isatty() and records is not Records.ORIGINAL else Format.MARC
-        form = _SUFFIXES.get(to_file.suffix.lower(), usual) if to_file else usual
+        form = _SUFFIXES.get(Path(to_file.name.lower().removesuffix(".gz")).suffix, usual) if to_file else usual
     if token_file and changes_since is None:
         changes_since = token_file.read_text("utf-8-sig", "replace") if token_file.exists() else "0"
     with zbroker.Catalogue(store, create=False) as catalogue:

@@ -60,6 +60,9 @@ class PostgreSQL:
         names = connection.exec_driver_sql("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
         return {name for name in names.scalars() if not name.startswith("procrastinate_")}
 
+    def is_claimed(self, connection: sa.Connection) -> bool:
+        return False
+
     @contextmanager
     def lock(self, name: str) -> Iterator[bool]:
         """All locks share one session, so that a harvest of a hundred sources does not take a hundred connections."""
@@ -76,6 +79,8 @@ class PostgreSQL:
 
     def close(self) -> None:
         self.writer.dispose()
+
+    abandon = close
 
     def _acquire(self, name: str) -> bool:
         with self._guard:

@@ -7,7 +7,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -54,6 +54,8 @@ class SQLite:
         if path.exists() and (not path.is_file() or path.stat().st_size == 1):
             raise StoreError(f"cannot use the store {path}: {_ADVICE[sqlite3.SQLITE_NOTADB]}")
         self._path = path.resolve()
+        self._log = Path(f"{self._path}-wal")
+        self._had_log = self._log.exists()
         if self._is_frozen():
             self.reader = sa.create_engine("sqlite://", creator=self._connect_reader, poolclass=sa.NullPool)
         else:
@@ -77,6 +79,16 @@ class SQLite:
 
     def tables(self, connection: sa.Connection) -> set[str]:
         return set(connection.exec_driver_sql("SELECT name FROM sqlite_master").scalars())
+
+    def is_claimed(self, connection: sa.Connection) -> bool:
+        """Whether some program has put its mark in the file's header."""
+        return any(connection.exec_driver_sql(f"PRAGMA {mark}").scalar() for mark in ("application_id", "user_version"))
+
+    def is_at(self, path: Path) -> bool:
+        parts = (Path(f"{self._path}{ending}") for ending in ("", "-wal", "-shm"))
+        return any(
+            path.resolve() == part or (path.exists() and part.exists() and path.samefile(part)) for part in parts
+        )
 
     @contextmanager
     def lock(self, name: str) -> Iterator[bool]:
@@ -105,9 +117,17 @@ class SQLite:
         self.reader.dispose()
         self.writer.dispose()
 
+    def abandon(self) -> None:
+        """Close a file that was refused. The last connection would fold its log into it, unless that is read-only."""
+        with ExitStack() as last:
+            if self._had_log:
+                with suppress(sqlite3.Error):
+                    last.enter_context(closing(self._connect("?mode=ro", 0, "schema_version")))
+            self.close()
+
     def _is_frozen(self) -> bool:
         """Whether the file must be read without the side files of WAL, which we could not make or remove."""
-        if not self._path.exists() or Path(f"{self._path}-wal").exists():
+        if not self._path.exists() or self._log.exists():
             return False
         return not os.access(self._path.parent, os.W_OK) or self._is_protected()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Self, overload
+from typing import TYPE_CHECKING, BinaryIO, Literal, Self, overload
 
 import sqlalchemy as sa
 
@@ -65,14 +65,15 @@ class Changes:
 class Catalogue:
     """Records from many sources, in clusters that keep their ids. Threads may share one, and processes a store.
 
-    `location` is a file or a postgresql:// URL; without `create`, a store must be there already.
+    `location` is a file or a postgresql:// URL; without `create`, a store must be there already. With
+    "on use", a new file is made only when it is first needed, so that an import which is refused leaves none.
     """
 
     def __init__(
         self,
         location: str | os.PathLike[str],
         *,
-        create: bool = True,
+        create: bool | Literal["on use"] = True,
         matcher: Matcher | None = None,
         merge_rule: MergeRule | None = None,
     ) -> None:

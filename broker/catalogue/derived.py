@@ -23,7 +23,7 @@ VERSION = 1
 _RECORDS_IN_STEP = 50
 _SORT_LENGTH = 80
 # PostgreSQL can index no word of more than 2 KB, and no more than 1 MB of them in a value.
-_LONGEST_WORD = 500
+LONGEST_WORD = 500
 _LONGEST_TEXT = 100_000
 _NOT_IN_A_CODE = re.compile("[^0-9a-z]")
 
@@ -121,9 +121,9 @@ def _codes(description: Description) -> str:
 
 
 def _indexable(text: str) -> str:
-    if len(text) <= _LONGEST_WORD:
+    if len(text) <= LONGEST_WORD:
         return text
     words = text[:_LONGEST_TEXT].split()
-    if len(text) <= _LONGEST_TEXT and max(map(len, words)) <= _LONGEST_WORD:
+    if len(text) <= _LONGEST_TEXT and max(map(len, words)) <= LONGEST_WORD:
         return text
-    return " ".join(word[:_LONGEST_WORD] for word in words)
+    return " ".join(word[:LONGEST_WORD] for word in words)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from zbroker.catalogue.identity import as_raw
 from zbroker.catalogue.ingest import Batch, Ingest
+from zbroker.catalogue.json_lines import records_in
 from zbroker.catalogue.sources import Arrival, check_source_name, open_arrival
 from zbroker.errors import RecordError
 from zbroker.limits import MIB
@@ -89,14 +90,16 @@ class Loader:
         def read_all() -> Iterator[RawRecord]:
             for file in files:
                 try:
-                    yield from read_file(file, encoding=encoding)
+                    for raw in read_file(file, encoding=encoding):
+                        yield from records_in(raw) if raw.syntax == "json" else (raw,)
                 except RecordError as error:
                     errors.append(str(error))
 
         names = (os.fspath(file) if isinstance(file, str | os.PathLike) else "a stream" for file in files)
-        return replace(
-            self.load(read_all(), source=source, kind="import", origin="\n".join(names)), errors=tuple(errors)
-        )
+        added = self.load(read_all(), source=source, kind="import", origin="\n".join(names))
+        if not errors:
+            self._store.make()  # an empty file gives an empty catalogue
+        return replace(added, errors=tuple(errors))
 
     def load(
         self, records: Iterable[RawRecord | bytes | pymarc.Record], *, source: str, kind: str, origin: str

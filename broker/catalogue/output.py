@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import os
 import re
 import secrets
@@ -9,7 +10,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 Destination = str | os.PathLike[str] | BinaryIO
 
@@ -19,7 +20,7 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 @contextmanager
 def open_output(destination: Destination) -> Iterator[BinaryIO]:
-    """A binary stream. A file replaces the old one only when the block ends without an error."""
+    """A binary stream. A file replaces the old one only when the block ends without an error; a .gz one is gzipped."""
     if not isinstance(destination, str | os.PathLike):
         yield destination
         destination.flush()
@@ -35,7 +36,12 @@ def open_output(destination: Destination) -> Iterator[BinaryIO]:
         with draft.open("xb") as stream:
             if final.exists():
                 shutil.copymode(final, draft)
-            yield stream
+            if path.suffix.lower() == ".gz":
+                # Without a name or a time in it, the same content gives the same bytes.
+                with gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0) as packed:
+                    yield cast("BinaryIO", packed)
+            else:
+                yield stream
             stream.flush()
             os.fsync(stream.fileno())
         draft.replace(final)

@@ -14,7 +14,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from zbroker.catalogue.derived import code
+from zbroker.catalogue.derived import LONGEST_WORD, code
 from zbroker.catalogue.references import follow
 from zbroker.errors import Diagnostic, DiagnosticError
 from zbroker.query.mapping import to_fields
@@ -118,7 +118,7 @@ class Search:
         columns, texts = COLUMNS[clause.field], words(clause.text)
         if not texts:
             return set()
-        wanted = [Word(text, clause.truncated and at == len(texts)) for at, text in enumerate(texts, 1)]
+        wanted = [Word(text[:LONGEST_WORD], clause.truncated and at == len(texts)) for at, text in enumerate(texts, 1)]
         indexed = list(dict.fromkeys(wanted[clause.left_truncated :]))
         patterns = _patterns(clause)
         if not patterns and clause.relation != "exact":
@@ -151,7 +151,7 @@ class Search:
             if clause.truncated and field == "isbn":
                 forms.add(f"978{clause.text[:9]}")  # the start of a ten-digit number
             for form in forms:
-                found |= self.holding([Word(code(field, form), clause.truncated)], ["codes"])
+                found |= self.holding([Word(code(field, form)[:LONGEST_WORD], clause.truncated)], ["codes"])
         return found
 
     def _identified(self, clause: Clause) -> set[int]:

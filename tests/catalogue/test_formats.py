@@ -27,12 +27,13 @@ class Terminal(io.BytesIO):
         return True
 
 
-@pytest.mark.parametrize("format", ["marc", "marcxml", "mrk"])
+@pytest.mark.parametrize("format", ["marc", "marcxml", "mrk", "jsonl"])
 def test_an_export_of_members_can_be_imported_again(catalogue, format):
     catalogue.add([titled("a", "Ámber & <5>"), titled("b", "Ámber")], source="s")
     catalogue.add([titled("c", "Ámber")], source="other")
     stream = io.BytesIO()
-    assert catalogue.export(stream, format=format, records="members", source="s").count == 2
+    count = catalogue.export(stream, format=format, records="members", source="s").count
+    assert count == (1 if format == "jsonl" else 2)
     catalogue.import_files(io.BytesIO(stream.getvalue()), source="copy")
     assert [each.description.title for each in catalogue.cluster(1).records if each.source == "copy"] == [
         "Ámber & <5>",
@@ -102,3 +103,25 @@ def test_a_failed_export_leaves_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         zbroker.write_clusters(failing(), file)
     assert (list(tmp_path.iterdir()), file.read_bytes()) == ([file], b"old")
+
+
+@pytest.mark.parametrize("records", ["merged", "members", "original"])
+def test_json_lines_longer_than_a_read_are_imported_as_the_records_that_they_carry(tmp_path, records):
+    notes = [f"500 __$a{'é' * 4000}"] * 10
+    clusters = [cluster(titled(f"a{n}", f"amber {n}", 1900, *notes), titled(f"b{n}", "basalt")) for n in range(8)]
+    lines = (
+        written(*clusters, format="jsonl", records=records)[0] + b'{"change": "deleted", "id": 9, "merged_into": null}'
+    )
+    with zbroker.Catalogue(tmp_path / "union.db") as catalogue:
+        added = catalogue.import_files(io.BytesIO(lines), source="s")
+        assert added == zbroker.Added(new=8 if records == "merged" else 16)
+        if records == "original":
+            assert catalogue.cluster("s:a3").records[0].raw == clusters[3].records[0].raw
+
+
+def test_json_that_only_resembles_an_export_is_kept_as_it_came(tmp_path):
+    lines = b"""{"id": 1, "leader": "00000nam a2200000 a 4500", "fields": [{"001": "a"}]}
+        {"id": 2, "records": [{"syntax": "", "encoding": null, "base64": "?"}]} {"id": 3, "records": 4}"""
+    with zbroker.Catalogue(tmp_path / "union.db") as catalogue:
+        added = catalogue.import_files(io.BytesIO(lines), source="s")
+    assert (added.new, added.unreadable) == (3, 2)

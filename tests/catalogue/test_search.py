@@ -23,6 +23,7 @@ EXPECTED = {
     "title=whal*": [1, 4],
     "title=*hale": [1, 4],
     "author=whale": [],
+    f"{'x' * 3000} or isbn={'1' * 3000}": [],
     "diwan": [2],
     "DĪWĀN mutanabbi": [2],
     "紅樓": [3],

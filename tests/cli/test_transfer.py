@@ -29,7 +29,16 @@ def test_import_reports_what_it_could_not_read_and_keeps_the_rest(tmp_path):
     run("import", "letter.txt", "--source", "s", exits=1, cwd=tmp_path)
 
 
-def test_a_missing_file_or_store_creates_nothing(tmp_path):
+def test_an_export_named_gz_is_gzipped_and_none_may_take_the_place_of_the_stores_log(tmp_path):
+    run("import", "-", "--source", "s", input=b"", cwd=tmp_path)
+    run("export", "-o", "union.xml.gz", cwd=tmp_path)
+    assert gzip.decompress((tmp_path / "union.xml.gz").read_bytes()).endswith(b"</collection>\n")
+    assert b"the store itself" in run("export", "-o", "zbroker.db-wal", exits=2, cwd=tmp_path).stderr
+
+
+def test_a_refused_import_or_export_creates_nothing(tmp_path):
+    for exits, *options in ((2, " "), (2, "s", "--encoding", "runes"), (1, "s")):
+        run("import", "-", "--source", *options, input=b"Dear Sir", exits=exits, cwd=tmp_path)
     assert b"typo.mrc" in run("import", "typo.mrc", "--source", "s", exits=2, cwd=tmp_path).stderr
     assert b"no store at zbroker.db" in run("export", "-o", "out.mrc", exits=1, cwd=tmp_path).stderr
     assert list(tmp_path.iterdir()) == []

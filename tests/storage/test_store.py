@@ -164,3 +164,15 @@ def test_postgresql_without_the_extra_says_what_to_install(monkeypatch, tmp_path
     monkeypatch.setitem(sys.modules, "psycopg", None)
     with pytest.raises(zbroker.StoreError, match=r"zbroker\[postgres\]"):
         Store(f"postgresql:///union?host={tmp_path}")
+
+
+@pytest.mark.parametrize("made_by", ["PRAGMA journal_mode = WAL; CREATE TABLE t (a)", "PRAGMA application_id = 7"])
+def test_another_programs_file_is_untouched_even_with_no_tables_or_a_log_left_by_a_crash(tmp_path, made_by):
+    with closing(sqlite3.connect(tmp_path / "live.db")) as connection:
+        connection.executescript(made_by)
+        left = {tmp_path / file.name.replace("live", "left"): file.read_bytes() for file in tmp_path.glob("*[bl]")}
+        for file, content in left.items():
+            file.write_bytes(content)
+    with pytest.raises(zbroker.StoreError, match="not a zbroker store"):
+        Store(tmp_path / "left.db")
+    assert {file: file.read_bytes() for file in left} == left
