@@ -56,7 +56,7 @@ class Profile:
 
     #: The record syntax (or SRU schema) to ask for, and those to try when it is refused.
     syntax: str = "marc21"
-    fallback_syntaxes: tuple[str, ...] = ("marc21", "unimarc", "xml", "sutrs")
+    fallback_syntaxes: tuple[str, ...] = ("marc21", "unimarc", "xml", "rusmarc", "opac", "grs-1", "sutrs")
     #: The format that really arrives, where a target labels its records wrongly.
     record_format: str | None = None
     element_set: str = "F"

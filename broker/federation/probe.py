@@ -33,7 +33,7 @@ _SAMPLE_SIZE = 10
 _PAGE_SIZES = (100, 50, 20)
 #: The syntaxes and schemas to try, the most useful first.
 _SYNTAXES = {
-    "z3950": ("marc21", "unimarc", "xml", "opac", "grs-1", "sutrs"),
+    "z3950": ("marc21", "unimarc", "xml", "rusmarc", "opac", "grs-1", "sutrs"),
     "sru": ("marcxml", "MARC21-xml", "unimarcxchange", "mods", "dc"),
 }
 #: Bib-1: the database is unavailable, does not exist, or is closed to us.

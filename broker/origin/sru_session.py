@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import trio
 
-from zbroker.errors import Diagnostic, DiagnosticError, ProtocolError, RefusedError, UnsupportedError
+from zbroker.errors import Diagnostic, DiagnosticError, ProtocolError, RefusedError, UnsupportedError, UsageError
 from zbroker.log import Log
 from zbroker.origin import sru_diagnostics
 from zbroker.origin.http import Http
@@ -17,6 +18,7 @@ from zbroker.origin.interface import Deliver, Entry, PageStatus, Service, TermLi
 from zbroker.origin.results import PARTIAL_RESULTS, ResultSet, Retrieval
 from zbroker.origin.session import Session, TargetInfo, as_tree, scan_start
 from zbroker.origin.sru_response import Response, ResponseRecord, read_response
+from zbroker.origin.sru_sorting import Key, read_key, sorted_cql, sorted_pqf
 from zbroker.origin.syntaxes import Syntaxes
 from zbroker.profiles.model import Profile
 from zbroker.query.tree import Clause, Query
@@ -26,13 +28,14 @@ from zbroker.records.text import encode_text
 
 if TYPE_CHECKING:
     from zbroker.origin.explain_summary import ExplainSummary
+    from zbroker.origin.sorting import SortBy
     from zbroker.protocol.common import OtherInfo
 
 Parameters: TypeAlias = dict[str, str | bytes | int]
 T = TypeVar("T")
 
 _VERSIONS = ("1.2", "1.1", "2.0")
-_SERVICES: frozenset[Service] = frozenset({"search", "present", "scan", "named-result-sets"})
+_SERVICES: frozenset[Service] = frozenset({"search", "present", "scan", "sort", "named-result-sets"})
 #: What servers call each record syntax. The empty name asks for the server's default.
 _SCHEMAS = {
     "marc21": ("marcxml", "info:srw/schema/1/marcxml-v1.1", "MARC21-xml"),
@@ -65,13 +68,14 @@ class SruSession(Session):
         self._version: str = profile.sru_version or _VERSIONS[0]
         self._server = ""
         self._takes_cql = True
+        self._services = _SERVICES if profile.options.get("sort", True) else _SERVICES - {"sort"}
         self._largest_page = profile.max_page_size
         syntaxes = (profile.syntax, *profile.fallback_syntaxes)
         self._schemas = Syntaxes(schema for syntax in syntaxes for schema in _SCHEMAS.get(syntax, (syntax,)))
 
     @property
     def info(self) -> TargetInfo:
-        return TargetInfo(version=self._version, services=_SERVICES, implementation=self._server)
+        return TargetInfo(version=self._version, services=self._services, implementation=self._server)
 
     @property
     def alive(self) -> bool:
@@ -96,13 +100,13 @@ class SruSession(Session):
             response = await self._ask("search", request | {"maximumRecords": 0})
             if any(map(_refuses_page_size, response.diagnostics)):
                 response = await self._ask("search", request | {"maximumRecords": 1})
-            partial = any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in response.diagnostics)
+            subset = any(diagnostic.bib1 in PARTIAL_RESULTS for diagnostic in response.diagnostics)
             # Asked for no records, some servers still say that the first is out of range.
             complaints = [diagnostic for diagnostic in response.diagnostics if diagnostic.bib1 != 13]
             if response.count is None or (complaints and not response.count):
                 raise DiagnosticError(response.diagnostics, stage="search", otherwise="the answer has no hit count")
-            hits = _SruResultSet(self, name, response.count, wording)
-            hits.whole = response.exact and not partial
+            hits = _SruResultSet(self, name, response.count, tree, wording)
+            hits.whole = response.exact and not subset
             hits._note(*complaints)
             hits._hint_at_encoding(tree, self.profile.query_encoding or "utf-8")
             self._log.info("searched", hits=hits.count)
@@ -136,6 +140,23 @@ class SruSession(Session):
 
         return await self._in_either_language("scan", term, list_terms)
 
+    async def sort(
+        self,
+        sets: Sequence[ResultSet],
+        keys: Sequence[SortBy],
+        *,
+        into: str | None = None,
+        other_info: Iterable[OtherInfo] = (),
+    ) -> ResultSet:
+        self._require("sort")
+        if not keys or not sets or not isinstance(hits := sets[0], _SruResultSet) or hits._session is not self:
+            raise UsageError("a sort needs a result set of this session, and a key")
+        fields = [key for key in keys if isinstance(key, str) and "=" not in key]
+        if len(sets) > 1 or into or len(fields) < len(keys) or any(other_info):
+            raise self._lacks("any sort but that of one set, in place and by fields", "sort")
+        await hits._sort([read_key(field, self.profile.attributes) for field in fields])
+        return hits
+
     async def explain_summary(self, database: str | None = None) -> ExplainSummary:
         from zbroker.origin.explain_summary import summarise_zeerex
 
@@ -162,9 +183,8 @@ class SruSession(Session):
                 if not (error.has(107) or (error.has(*_UNMAPPED) and self._server.startswith("YAZ"))):
                     raise
                 refusal = error
-        unsearchable = {field: index for field, index in attributes.items() if not index.strip()}
         try:
-            result = await attempt({pqf: encode_text(to_pqf(query, unsearchable), encoding)})
+            result = await attempt({pqf: self._pqf(query)})
         except DiagnosticError as error:
             # Bib-1 100 stands for the complaints about parameters: this server does not know the extension.
             if refusal and (error.has(100) or not self._server.startswith("YAZ")):
@@ -173,6 +193,10 @@ class SruSession(Session):
         if isinstance(refusal, DiagnosticError) and refusal.has(107):
             self._takes_cql = False
         return result
+
+    def _pqf(self, query: Query) -> bytes:
+        unsearchable = {field: index for field, index in self.profile.attributes.items() if not index.strip()}
+        return encode_text(to_pqf(query, unsearchable), self.profile.query_encoding)
 
     async def _ask(self, stage: str, parameters: Parameters) -> Response:
         """One request, in whichever version the server turns out to speak."""
@@ -210,10 +234,42 @@ class _SruResultSet(ResultSet):
 
     _session: SruSession
 
-    def __init__(self, session: SruSession, name: str, count: int, wording: Parameters) -> None:
+    def __init__(self, session: SruSession, name: str, count: int, query: Query, wording: Parameters) -> None:
         super().__init__(session, session._schemas, name, count)
-        self._wording = wording
+        self._query, self._wording = query, wording
+        self._unsorted = wording
         self._first_record: bytes | Diagnostic | None = None
+
+    async def _sort(self, keys: Sequence[Key]) -> None:
+        """Many servers ignore the keys in silence, so they count only if reversing them changes the first record."""
+        refusal = None
+        for word in self._ways_to_sort():
+            try:
+                first = await self._first_of(word(keys))
+                if first and (self.count == 1 or first != await self._first_of(word([k.reversed() for k in keys]))):
+                    self._wording, self.order = word(keys), "sorted"
+                    return
+            except DiagnosticError as error:
+                refusal = refusal or error
+        if self.count:
+            raise refusal or UnsupportedError("asking for an order makes no difference there", stage="sort")
+
+    def _ways_to_sort(self) -> Iterator[Callable[[Sequence[Key]], Parameters]]:
+        session = self._session
+        if isinstance(cql := self._unsorted.get("query"), bytes):
+            yield partial(sorted_cql, cql, version=session._version)
+        if session._server.startswith("YAZ") or cql is None:
+            yield partial(sorted_pqf, session._pqf(self._query))
+
+    async def _first_of(self, wording: Parameters) -> RawRecord | None:
+        """None also if the wording finds another number of records: its keys were taken for search terms."""
+        trial = _SruResultSet(self._session, self.name, self.count, self._query, wording)
+        try:
+            page = await trial.fetch(1, 1)
+        except DiagnosticError as error:
+            error.stage = "sort"
+            raise
+        return page.entries[0].record if page.entries and trial.count == self.count else None
 
     async def _retrieve(self, retrieval: Retrieval, deliver: Deliver) -> PageStatus:
         if len(retrieval.ranges) > 1 or retrieval.composition or retrieval.other_info:

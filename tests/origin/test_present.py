@@ -178,6 +178,12 @@ async def test_the_next_syntax_is_tried_and_remembered(refusal):
     assert [request.syntax for request in presents(session)] == [oids.MARC21, oids.UNIMARC, oids.UNIMARC]
 
 
+async def test_rusmarc_and_opac_are_tried_before_plain_text():
+    async with scripted(answering(*[refused(239)] * 4, None)) as session:
+        assert (await (await session.search("x")).fetch(1, 2)).count == 2
+    assert [oids.name_of(request.syntax) for request in presents(session)[3:]] == ["rusmarc", "opac"]
+
+
 async def test_one_record_that_lacks_the_syntax_does_not_change_it_for_the_rest():
     async with scripted(answering(presented(surrogate(238)), None, None)) as session:
         hits = await session.search("x")

@@ -19,6 +19,7 @@ from zbroker import errors, limits
 from zbroker.origin.connect import open_session
 from zbroker.origin.sru_response import read_response
 from zbroker.profiles.model import Profile
+from zbroker.records.description import describe
 
 RECORDS = [*shelf(45), book("c1", "Thérèse Raquin", "Zola, Émile", 1867)]
 VERSIONS = ["1.1", "1.2", "2.0"]
@@ -104,8 +105,39 @@ async def test_zebra_scans_and_refuses_over_sru(library):
         with pytest.raises(errors.DiagnosticError, match="search: SRU diagnostic 16") as caught:
             await session.search("series=x")
         assert caught.value.has(114)
-        with pytest.raises(errors.UnsupportedError, match="an SRU target does not offer sort"):
-            await (await session.search("amber")).sort("title")
+        with pytest.raises(errors.DiagnosticError, match="sort: SRU diagnostic 89"):
+            await (await session.search("amber")).sort("subject")
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+async def test_zebra_sorts_over_sru(library, version):
+    async with open_session(Profile(address=library.url, sru_version=version)) as session:
+        for query in ("geology", "@attrset bib-1 geology"):
+            hits = await session.search(query)
+            books = [describe(raw) for raw in await hits.records()]
+            newest = await (await hits.sort("-year")).records(5)
+            assert [describe(raw).year for raw in newest] == sorted((each.year for each in books), reverse=True)[:5]
+        [first] = await (await hits.sort("author")).records(1)
+        assert (describe(first).author, hits.order) == (min(each.author for each in books), "sorted")
+
+
+async def test_a_server_that_ignores_sort_keys_is_found_out_and_read_unsorted(nursery):
+    async with talking_to(nursery, lambda asked: envelope(item("<a/>"))) as session:
+        hits = await session.search("x")
+        with pytest.raises(errors.UnsupportedError, match="makes no difference"):
+            await hits.sort("-year")
+        await hits.fetch(1, 1)
+    queries = [request.parameters["query"] for request in session.requests[1:]]
+    assert queries == ['"x" sortBy dc.date/sort.descending', '"x" sortBy dc.date/sort.ascending', '"x"']
+
+
+async def test_sort_keys_that_are_taken_for_search_terms_are_not_used(nursery):
+    def answer(asked):
+        return envelope(item(f"<a>{asked['query']}</a>"), count=2 if "sortBy" in asked["query"] else 9)
+
+    async with talking_to(nursery, answer) as session:
+        with pytest.raises(errors.UnsupportedError):
+            await (await session.search("x")).sort("-year")
 
 
 async def test_yaz_ztest_serves_its_records(ztest):
