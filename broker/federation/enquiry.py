@@ -54,7 +54,10 @@ def _forms(wanted: Wanted) -> list[str]:
     kind, number = wanted
     if kind == "isbn":
         return [number, short] if (short := isbn10(number)) else [number]
-    return [number]
+    if kind == "issn":
+        return [number, number.replace("-", "")]
+    # In a record, a prefix is padded with blanks, so an index of words has it apart from the digits.
+    return list(dict.fromkeys([number, re.sub(r"^[a-z]+", r"\g<0> ", number)]))
 
 
 def _queries(wanted: Wanted, profile: Profile) -> list[Query]:

@@ -114,7 +114,7 @@ def _read(table: Table, column: str | int | None, kind: Kind | None) -> Identifi
     identifiers = [identifier for row in body for identifier in _row(row, kinds, usual)]
 
     notes = []
-    if len(heading) > 1 or (heading and not any(map(kind_named, titles.values()))):
+    if len(heading) > 1 or (heading and not any(_is_label(title, heading[0]) for title in titles.values())):
         notes.append(f"everything above line {body[0].line} was taken for a heading")
     if len(columns) > 1:
         notes.append(f"columns {', '.join(map(_letters, columns))} were all read: --column chooses one")
@@ -146,6 +146,11 @@ def _heading(rows: Sequence[Row]) -> Sequence[Row]:
     if headers:
         return above[: min(headers)[-1]]
     return list(takewhile(lambda row: not any(map(_attempts_number, row.cells)), above))
+
+
+def _is_label(title: str, row: Row) -> bool:
+    """Whether it is plainly a column's name. Alone on its line, "no ISBN" may be meant as an entry."""
+    return bool(kind_named(title)) and (len(row.cells) > 1 or len(re.findall(r"[^\W\d]+", title)) == 1)
 
 
 def _is_entry(cell: str) -> bool:

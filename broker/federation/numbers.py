@@ -22,6 +22,8 @@ _QUALIFIER = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _SCIENTIFIC = re.compile(r"(\d)(?:[.,](\d+))?E\+?(\d\d?)", re.IGNORECASE)
 _FORMATTED = re.compile(r"(\d{1,3}(?:[,.']\d{3}){2,}|\d+)(?:[.,]0{1,2})?")
 _ROUNDED_ISBN = re.compile(r"97[89]\d{3}0{7}")
+#: A scanner reads the small barcode beside an ISBN's too.
+_WITH_PRICE = re.compile(r"(97[89]\d{10})\d{5}")
 _NUMBER = re.compile(
     r"(?<![\d-])(?:97[89](?:[-. ]{0,3}\d){10}|(?:\d[-. ]?){9}[\dX]|^\d{4} \d{3}[\dX]$|\d[\d-]+[\dX])(?!-?\d)",
     re.IGNORECASE,
@@ -90,7 +92,9 @@ def _tidy(text: str) -> str:
 
 
 def _as_typed(text: str) -> str:
-    """Undo a spreadsheet's number formats, where they have lost no digit."""
+    """Undo what a scanner adds, and a spreadsheet's number formats where they have lost no digit."""
+    if (scanned := _WITH_PRICE.fullmatch(text)) and isbn_is_valid(scanned[1]):
+        return scanned[1]
     if formatted := _FORMATTED.fullmatch(text):
         return re.sub(r"\D", "", formatted[1])
     if (scientific := _SCIENTIFIC.fullmatch(text)) and len(scientific[2] or "") >= int(scientific[3]):

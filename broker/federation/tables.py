@@ -31,6 +31,8 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 #: Commas that a spreadsheet puts inside an ISBN: "9,78E+12", "9,780,142,437,247".
 _COMMAS_IN_NUMBER = re.compile(r"\s*(?:\d,\d+E\+\d+|\d{1,3}(?:,\d{3}){2,}|\d+,0+)\s*", re.IGNORECASE)
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x1f]")
+#: A formula that no spreadsheet has worked out. One whose value is the empty text is marked t="str".
+_BARE_FORMULA = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _SAMPLE_LINES = 500
 #: As many rows and columns as a spreadsheet has, but not both at once.
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1 << 20, 1 << 14, 1 << 24
@@ -149,8 +151,10 @@ def _sheets(data: bytes) -> list[Table]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()))
+            sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            computed = not any(map(_BARE_FORMULA.search, sheets))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed, keep_links=False)
             tables = []
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":

@@ -143,6 +143,19 @@ def test_a_remark_that_names_the_kind_is_not_taken_for_the_header():
     assert numbers(f"Title,ISBN\nOmoo,no ISBN\nWalden,{WALDEN}\n") == [None, WALDEN]
 
 
+def test_a_first_line_that_only_mentions_the_kind_is_not_passed_over_in_silence():
+    assert read(f"no ISBN\n{MOBY}\n").notes == ("everything above line 2 was taken for a heading",)
+    assert read(f"ISBN-13\n{MOBY}\n").notes == ()
+
+
+def test_a_scanners_price_digits_are_dropped():
+    assert numbers(f"{MOBY}51200\n") == [MOBY]
+
+
+def test_a_formula_without_a_saved_value_still_has_an_outcome():
+    assert numbers(workbook(list=[["ISBN"], ['="0142437247"'], ["=B7"], [EMMA]])) == [MOBY, None, EMMA]
+
+
 @pytest.mark.parametrize("separator", [" ", ","])
 def test_a_long_list_on_one_line_is_read_to_its_end(separator):
     assert numbers(separator.join([MOBY] * 400 + [WALDEN])) == [MOBY, WALDEN]

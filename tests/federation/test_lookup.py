@@ -47,6 +47,11 @@ async def test_every_line_gets_its_outcome_from_zebra(zebra):
     assert (result.status, result.targets[0].status) == ("partial", "complete")
 
 
+async def test_a_number_is_found_as_records_spell_it(zebra):
+    server = zebra([moby("lccn", 1985, "010 __$asn 85012345 "), moby("issn", 1869, "022 __$a00280836")])
+    assert outcomes(await lookup(["sn85-12345", "0028-0836"], server.address)) == ["found", "found"]
+
+
 async def test_a_hit_that_does_not_carry_the_number_is_not_the_book(libraries):
     online = moby("e", 2003, "020 __$z9780142437247", "776 08$z9780142437247")
     (line,) = await lookup(["9780142437247"], libraries.open("north", [online]))
