@@ -25,6 +25,8 @@ _KEYS: dict[str, Callable[[Description], Any]] = {
 _WEIGHTS = {"title": 4.0, "author": 3.0, "subject": 1.5}
 #: What a record gains each time the number of its holding libraries doubles. A perfect text match is worth 1.
 _HOLDING = 0.1
+#: Further into a title, targets differ over subtitles and punctuation.
+_INITIALS = 4
 
 
 class Order(NamedTuple):
@@ -55,6 +57,12 @@ class Order(NamedTuple):
         values = [_KEYS[self.key](each) for each in descriptions if self.has_key(each)]
         steps = [(one > other) == self.reverse for one, other in pairwise(values) if one != other]
         return sum(steps) >= 0.75 * len(steps)
+
+    def counts_articles(self, descriptions: Iterable[Description]) -> bool:
+        """Whether some neighbours are in order only if their non-filing characters are counted."""
+        titles = [(each.sort_title[:_INITIALS], fold(each.title)) for each in descriptions if self.key == "title"]
+        steps = pairwise(reversed(titles) if self.reverse else titles)
+        return any(filed > after[0] and whole < after[1] for (filed, whole), after in steps)
 
 
 def arrange(clusters: Iterable[Cluster], order: Order, query: Query) -> list[Cluster]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, overload
 
@@ -48,7 +48,7 @@ class SearchResult(Sequence[Cluster]):
     def as_json(self, *, facets: bool = False) -> dict[str, Any]:
         document: dict[str, Any] = {
             "targets": [target.as_json() for target in self.targets],
-            "results": [cluster.as_json() for cluster in self.clusters],
+            "results": list(map(_as_json, self.clusters)),
         }
         if facets:
             document["facets"] = {name: [each._asdict() for each in values] for name, values in self.facets.items()}
@@ -66,3 +66,14 @@ class SearchResult(Sequence[Cluster]):
     def __getitem__(self, index: slice) -> Sequence[Cluster]: ...
     def __getitem__(self, index: int | slice) -> Cluster | Sequence[Cluster]:
         return self.clusters[index]
+
+
+def _as_json(cluster: Cluster) -> dict[str, Any]:
+    """With what a table shows besides: the holdings of an OPAC record, and a record that is only text."""
+    document = cluster.as_json()
+    for entry, member in zip(document["records"], cluster.records, strict=True):
+        if member.description.kind == "text":
+            entry["text"] = member.reading.text
+        elif not member.raw.data[:5].isdigit() and member.reading.holdings:  # ISO 2709 has none, and need not be read
+            entry["holdings"] = list(map(asdict, member.reading.holdings))
+    return document

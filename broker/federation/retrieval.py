@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import trio
 
-from zbroker.errors import DiagnosticError, TargetError
+from zbroker.errors import ConnectionLostError, DiagnosticError, ProtocolError, TargetError
 from zbroker.federation.errand import Errand
 from zbroker.federation.sorting import TargetSort
 from zbroker.origin.interface import Connection, Entry, Hits, Page
@@ -24,6 +24,9 @@ _SET_GONE = (27, 30)
 #: Bib-1: a fault of the record that was asked for, which says nothing of the next one.
 _RECORD_FAULTS = (14, 15, 16, 17, 238)
 _MOST_FAULTS_IN_A_ROW = 3
+_FATAL = "asking for it ends the connection"
+#: Counts at which servers are known to stop without a word.
+_USUAL_CAPS = (1000, 2000, 5000, 9999, 10000)
 
 
 class Retrieval:
@@ -49,6 +52,8 @@ class Retrieval:
         self._next = 1
         self._empty_pages = 0
         self._gaps: list[str | TargetError] = []
+        #: Positions whose record, asked for alone, has ended a connection.
+        self._suspects: set[int] = set()
         profile = errand.profile
         self._largest = profile.max_page_size
         self._size = _FIRST_PAGE if profile.page_size == Profile.page_size else profile.page_size
@@ -59,9 +64,7 @@ class Retrieval:
 
     def losses(self) -> list[str | TargetError]:
         """Why records within the limit are missing, other than by a failure that `run` raised."""
-        withheld = Counter(
-            str(entry.diagnostic or "no reason given") for entry in self.entries.values() if not entry.record
-        )
+        withheld = Counter(str(entry.diagnostic or _FATAL) for entry in self.entries.values() if not entry.record)
         return [*(f"{counted(count, 'record')} withheld: {why}" for why, count in withheld.most_common(5)), *self._gaps]
 
     async def run(self, connection: Connection) -> None:
@@ -94,6 +97,8 @@ class Retrieval:
         if hits.count == errand.profile.result_cap:
             capped = f"the target stops counting at {hits.count} hits, so there may be more"
             (self._gaps.append if self._limit > hits.count else errand.note)(capped)
+        elif hits.count in _USUAL_CAPS and self._limit >= hits.count:
+            errand.note(f"some targets stop counting at {hits.count:,} hits: a harvest finds out if there are more")
         if self._sort and hits.count > self._limit > 0:
             hits = await self._sort.apply(connection, self._query, hits)
         if errand.ledger.counts_cost:
@@ -101,12 +106,14 @@ class Retrieval:
         return hits
 
     async def _fetch_sorted(self, connection: Connection, hits: Hits, sort: TargetSort) -> None:
-        while await self._fetch(connection, hits):
+        while whole := await self._fetch(connection, hits):
             reach = min(sort.reach(list(self.entries.values()), self._limit), hits.count)
             if reach <= self._reach:
                 break
             self._reach = reach
-        self.entries = {entry.position: entry for entry in sort.best(list(self.entries.values()), self._limit)}
+        entries = list(self.entries.values())
+        sample = await sort.sample(hits, len(entries)) if whole else ()
+        self.entries = {entry.position: entry for entry in sort.best(entries, self._limit, sample)}
 
     async def _fetch(self, connection: Connection, hits: Hits) -> bool:
         """Whether the end was reached."""
@@ -114,6 +121,7 @@ class Retrieval:
         self._errand.enter("present")
         # A repeated search may come out in another order: the last record is asked for again, to see.
         check = self.entries.get(self._next - 1)
+        check = check if check and (check.record or check.diagnostic) else None  # not one that ends connections
         self._next -= bool(check)
         while self._next <= last:
             start = self._next
@@ -141,14 +149,14 @@ class Retrieval:
         try:
             page = await hits.fetch(start, count, deliver=deliver)
         except DiagnosticError as error:
-            if error.has(*_SET_GONE) or (count == 1 and not self._may_skip(error)):
+            if error.has(*_SET_GONE) or (count == 1 and not (error.has(*_RECORD_FAULTS) and self._may_skip())):
                 raise
             if count == 1:
                 self._take([Entry(start, None, error.diagnostics[0])])
             self._largest = count // 2 or self._errand.profile.page_size
             return None
-        except TargetError:
-            self._largest = max(1, min(count // 2, Profile.page_size))  # large pages crash some servers
+        except (ConnectionLostError, ProtocolError):
+            self._close_in(start, count)
             raise
         if self._errand.ledger.counts_cost:
             await connection.settle()
@@ -160,9 +168,19 @@ class Retrieval:
             self._largest = max(1, count // 4)
         return page
 
-    def _may_skip(self, error: DiagnosticError) -> bool:
+    def _close_in(self, start: int, count: int) -> None:
+        """Large pages crash some servers, and a single record others. Narrowing that down counts as progress."""
+        self._largest = max(1, min(count // 2, Profile.page_size))
+        if count > 1 or start not in self._suspects:
+            self._errand.progress += 1
+            self._suspects |= {start} if count == 1 else set()
+        elif start not in self.entries and self._may_skip():
+            self._take([Entry(start, None)])
+            self._largest = self._errand.profile.page_size
+
+    def _may_skip(self) -> bool:
         before = (self.entries.get(self._next - back) for back in range(1, _MOST_FAULTS_IN_A_ROW))
-        return error.has(*_RECORD_FAULTS) and not all(entry and not entry.record for entry in before)
+        return not all(entry and not entry.record for entry in before)
 
     def _take(self, entries: Sequence[Entry]) -> None:
         for entry in entries:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import trio
 
 from zbroker.errors import DiagnosticError, TargetError, TargetTimeoutError, UnsupportedError
 from zbroker.federation.errand import Errand
 from zbroker.federation.ranking import Order
+from zbroker.origin.budget import Budget
 from zbroker.origin.interface import Connection, Entry, Hits
 from zbroker.query.tree import Query
 from zbroker.records.description import Description
@@ -16,6 +18,8 @@ from zbroker.records.raw import RawRecord
 
 #: How many records without the sort key are read past, at most.
 _MOST_PASSED_OVER = 500
+#: Fewer records than this are too often in order by chance to show that a target has sorted.
+_SAMPLE = 20
 
 
 class TargetSort:
@@ -58,14 +62,25 @@ class TargetSort:
         trailing = keyed[::-1].index(True)
         return limit + min(keyed.count(False) - trailing, _MOST_PASSED_OVER)
 
-    def best(self, entries: Sequence[Entry], limit: int) -> list[Entry]:
+    async def sample(self, hits: Hits, seen: int) -> Sequence[Entry]:
+        """The records after the first `seen`, to check the order by. None where records cost money or are counted."""
+        ledger, wanted = self._errand.ledger, min(_SAMPLE, self._errand.profile.page_size) - seen
+        if self._sorted and wanted > 0 and ledger.cost is None and ledger.budget == Budget():
+            with suppress(TargetError):
+                return (await hits.fetch(seen + 1, wanted)).entries
+        return ()
+
+    def best(self, entries: Sequence[Entry], limit: int, sample: Sequence[Entry]) -> list[Entry]:
         """The first `limit` entries, with those that lack the key last."""
         if not self._sorted:
             return list(entries)
         kept = sorted(entries, key=lambda entry: not self._has_key(entry))[:limit]
         descriptions = [self._describe(entry.record) for entry in kept if entry.record]
-        if not self._order.holds_for(descriptions):
+        checked = [self._describe(entry.record) for entry in (*entries, *sample) if entry.record]
+        if not self._order.holds_for(checked):
             self._doubt("the target claimed to sort, but its order is another")
+        elif self._order.counts_articles(checked):
+            self._doubt("the target files titles under their articles")
         elif descriptions and not any(map(self._order.has_key, descriptions)):
             self._doubt(f"the records that the target put first have no {self._order.key}")
         return kept

@@ -117,6 +117,16 @@ def test_the_table_shows_availability_and_plain_text(ztest, syntax, expected):
     assert expected in shown(zbroker.search("1", [zbroker.Profile(address=ztest.address, syntax=syntax)]))
 
 
+def test_json_has_availability_and_plain_text_too(ztest):
+    def record(syntax):
+        found = zbroker.search("1", [zbroker.Profile(address=ztest.address, syntax=syntax)])
+        return json.loads(json.dumps(found.as_json()))["results"][0]["records"][0]
+
+    assert record("opac")["holdings"][0]["circulation"][0]["available_now"] is True
+    assert record("sutrs")["text"].startswith("This is dummy SUTRS record")
+    assert record("marc21").keys() == {"source", "id"}
+
+
 def test_the_table_and_the_facets_tell_an_online_copy_from_its_printed_twin(libraries):
     online = book("e", "Moby Dick", "Melville, Herman", 1851, "250 __$a2nd ed.", "338 __$aonline resource$bcr")
     result = zbroker.search("moby", [libraries.open("north", [MOBY, online]).profile])

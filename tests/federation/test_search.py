@@ -127,7 +127,7 @@ def test_complete_is_never_claimed_falsely(libraries, seed):
         (Faults(window=25), 25, "diagnostic 13"),
         (Faults(phantom_hits=5), 40, "sent no more, after 40 of 45 records"),
         (Faults(withheld=BOOKS[3:5]), 38, "2 records withheld: Bib-1 diagnostic 15"),
-        (Faults(page_cap=10, poisoned=[BOOKS[20]]), 20, "present: "),
+        (Faults(page_cap=10, poisoned=[BOOKS[20]]), 39, "1 record withheld: asking for it ends"),
     ],
 )
 def test_what_is_missing_makes_a_target_partial_with_the_reason(libraries, faults, fetched, reason):
@@ -174,6 +174,25 @@ async def test_a_sort_that_stalls_leaves_time_for_the_records(libraries, mock_cl
 def test_a_count_at_the_profiles_cap_is_not_taken_for_the_whole(libraries):
     (report,) = search(libraries.open("north", BOOKS, Faults(hit_cap=30), {"result_cap": 30})).targets
     assert (report.status, report.fetched) == ("partial", 30)
+
+
+def test_a_count_at_a_usual_cap_is_doubted_if_all_hits_were_wanted(ztest):
+    assert "stop counting at 1,000" in search(ztest.address, query="1000", limit=1000).targets[0].notes[0]
+    assert search(ztest.address, query="1000", limit=1).targets[0].notes == ()
+
+
+@pytest.mark.parametrize("bad", [[0], [4], [4, 5, 29]])
+def test_a_record_that_breaks_the_connection_costs_only_itself(libraries, bad):
+    poisoned = [BOOKS[at] for at in bad]
+    result = search(libraries.open("north", BOOKS[:30], Faults(poisoned=poisoned)))
+    assert arrived(result) == sorted(set(BOOKS[:30]) - set(poisoned))
+    assert (result.status, "ends the connection" in result.targets[0].error) == ("partial", True)
+
+
+def test_a_target_whose_every_record_breaks_the_connection_is_soon_given_up(libraries):
+    target = libraries.open("north", BOOKS, Faults(poisoned=BOOKS))
+    assert search(target).status == "failed"
+    assert target.counts.associations < 25
 
 
 def test_a_record_too_big_for_a_page_is_fetched_alone(libraries):
@@ -282,11 +301,12 @@ def test_stand_ins_never_merge_and_can_be_left_out(libraries):
 
 
 def test_the_newest_few_are_the_newest_of_zebras_whole_set(zebra):
-    server = zebra(BOOKS)
+    server = zebra(BOOKS, cql=True)
     everything = search(server.address, limit=200, sort="-year")
-    newest = search(server.address, limit=5, sort="-year")
-    assert [each.year for each in newest] == [each.year for each in everything][:5]
-    assert (len(everything), newest.targets[0].notes) == (120, ())
+    for target in (server.address, server.url):
+        newest = search(target, limit=5, sort="-year")
+        assert [each.year for each in newest] == [each.year for each in everything][:5]
+        assert (len(everything), newest.targets[0].notes) == (120, ())
 
 
 def test_undated_records_that_zebra_puts_first_are_not_the_newest(zebra):
@@ -298,6 +318,13 @@ def test_undated_records_that_zebra_puts_first_are_not_the_newest(zebra):
     assert (newest.status, newest.targets[0].fetched, newest.targets[0].notes) == ("complete", 3, ())
 
 
+@pytest.mark.parametrize("sort", ["title", "-title"])
+def test_a_target_that_files_titles_under_their_articles_is_not_believed(zebra, sort):
+    abyss = iso2709("001 a", "008 240101s1900", "245 04$aThe abyss", "650 _0$aGeology.")
+    assert "under their articles" in search(zebra([*BOOKS[:15], abyss]).address, limit=2, sort=sort).targets[0].notes[0]
+    assert search(zebra(BOOKS[:15]).address, limit=2, sort=sort).targets[0].notes == ()
+
+
 def test_the_report_says_where_a_target_could_not_sort(libraries):
     unable = libraries.open("unable", BOOKS, without=Options.SORT)
     result = search(unable, limit=20, sort="-year")
@@ -306,9 +333,16 @@ def test_the_report_says_where_a_target_could_not_sort(libraries):
     assert search(unable, limit=120, sort="-year").targets[0].notes == ()
 
 
-def test_a_target_that_only_claims_to_sort_is_found_out(ztest):
-    (report,) = search(ztest.address, query="100", limit=20, sort="title").targets
+@pytest.mark.parametrize(("limit", "sort"), [(20, "title"), (1, "-year"), (3, "-year")])
+def test_a_target_that_only_claims_to_sort_is_found_out(ztest, limit, sort):
+    (report,) = search(ztest.address, query="100", limit=limit, sort=sort).targets
     assert "claimed to sort" in report.notes[0]
+    assert (report.status, report.fetched) == ("complete", limit)
+
+
+def test_no_record_is_paid_for_only_to_check_an_order(libraries):
+    (report,) = search(libraries.open("north", BOOKS, price=Decimal("0.01")), limit=3, sort="-year").targets
+    assert report.cost == Decimal("0.03")
 
 
 def test_sru_and_z3950_answers_merge(zebra):
