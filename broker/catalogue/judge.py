@@ -16,8 +16,9 @@ from zbroker.storage.tables.records import contents, records
 
 Pair = tuple[int, int]
 
-#: Descriptions kept in memory, at some 10 KB each.
+#: Descriptions kept in memory, at some 10 KB each; and up to so many times that, once a batch has needed more.
 CACHE_SIZE = 2000
+_MOST_GROWTH = 6
 _PAIRS_AT_ONCE = 1000
 
 
@@ -26,6 +27,9 @@ class Judge:
 
     def __init__(self, matcher: Matcher) -> None:
         self.matcher = matcher
+        #: The scores of the last write's matches. The next often spreads through the same clusters.
+        self.last_matches: Mapping[Pair, int] = {}
+        self._growth = 1
         self._recent: OrderedDict[int, Description] = OrderedDict()
 
     def verdicts(
@@ -33,8 +37,13 @@ class Judge:
     ) -> Iterator[tuple[Pair, Verdict]]:
         """Judge pairs of fingerprints. `unstored` has a record for each that the store cannot give yet."""
         recent = self._recent
+        used: set[int] = set()
         for some in bulk.batches(pairs, _PAIRS_AT_ONCE):
-            self._recall(connection, {each for pair in some for each in pair}, unstored or {})
+            wanted = {each for pair in some for each in pair}
+            used |= wanted
+            if len(used) > CACHE_SIZE * self._growth:
+                self._growth = min(2 * self._growth, _MOST_GROWTH)
+            self._recall(connection, wanted, unstored or {})
             for one, other in some:
                 yield (one, other), self.matcher.judge(recent[one], recent[other])
 
@@ -46,7 +55,7 @@ class Judge:
         recent.update((each, _described(raw, each)) for each, raw in missing.items() if raw)
         for each in fingerprints:
             recent.move_to_end(each)
-        while len(recent) > max(CACHE_SIZE, len(fingerprints)):
+        while len(recent) > max(CACHE_SIZE * self._growth, len(fingerprints)):
             recent.popitem(last=False)
 
 

@@ -7,7 +7,7 @@ to give the same clusters as it would for the entire store.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -44,6 +44,7 @@ class Neighbourhood:
         self._connection, self._judge, self._unstored = connection, judge, unstored
         self.rows: dict[int, Membership] = {}
         self._matches: dict[Pair, int] = {}
+        self._known, judge.last_matches = judge.last_matches, self._matches
         self._decisions: dict[Pair, bool] = {}
         self._any_decisions = connection.scalar(sa.select(decisions.c.record_id).limit(1)) is not None
         self._expanded: set[int] = set()
@@ -98,11 +99,22 @@ class Neighbourhood:
         crowded = [key for key, block in shared.items() if len(block) > blocks.crowd(key)]
         blocks.mark_crowded(self._connection, crowded)
         reached = {fingerprint for key in crowded for fingerprint in shared.pop(key)}
-        for pair, verdict in self._judge.verdicts(self._connection, self._pairs(keys, shared), self._unstored):
-            if verdict.outcome == "match":
-                self._matches[pair] = verdict.score
-                reached.update(pair)
+        for pair, score in self._scores(self._pairs(keys, shared)):
+            self._matches[pair] = score
+            reached.update(pair)
         return reached
+
+    def _scores(self, pairs: Iterable[Pair]) -> Iterator[tuple[Pair, int]]:
+        """Of those that match."""
+        unknown = []
+        for pair in pairs:
+            if pair in self._known:
+                yield pair, self._known[pair]
+            else:
+                unknown.append(pair)
+        for pair, verdict in self._judge.verdicts(self._connection, unknown, self._unstored):
+            if verdict.outcome == "match":
+                yield pair, verdict.score
 
     def _pairs(self, keys: blocks.Keys, shared: Mapping[int, list[int]]) -> Iterable[Pair]:
         for one, own in keys.items():

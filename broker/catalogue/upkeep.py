@@ -101,6 +101,7 @@ class Upkeep:
 
     def rebuild(self, connection: sa.Connection) -> None:
         """Derive everything again from the bytes. Clusters that come out the same keep their ids."""
+        self._judge.last_matches = {}
         for table in (entries, match_keys, crowded_keys):
             connection.execute(table.delete())
         for batch in _live_records(connection):

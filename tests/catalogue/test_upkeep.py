@@ -129,14 +129,24 @@ def test_a_record_that_returns_has_its_old_cluster_id(catalogue):
     assert groups(catalogue) == {1: "a", 2: "b"}
 
 
+class Counting(WordMatcher):
+    judged = 0
+
+    def judge(self, one, other):
+        self.judged += 1
+        return super().judge(one, other)
+
+
+def test_a_cluster_that_grows_batch_by_batch_has_each_pair_judged_once(tmp_path):
+    matcher = Counting()
+    with zbroker.Catalogue(tmp_path / "union.db", matcher=matcher) as catalogue:
+        for n in range(10):
+            catalogue.add([titled(f"a{n}", f"amber {n}")], source="s")
+        assert len(groups(catalogue)) == 1
+    assert matcher.judged == 10 + 45  # each record with itself, and the pairs
+
+
 def test_records_with_one_title_are_not_judged_in_pairs(tmp_path):
-    class Counting(WordMatcher):
-        judged = 0
-
-        def judge(self, one, other):
-            self.judged += 1
-            return super().judge(one, other)
-
     matcher = Counting()
     with zbroker.Catalogue(tmp_path / "union.db", matcher=matcher) as catalogue:
         for start in (0, 300, 600):
