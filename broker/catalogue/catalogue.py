@@ -124,13 +124,15 @@ class Catalogue:
         return Loader(self._store, self._ingest, progress).load_files(files, source=source, encoding=encoding)
 
     def delete(self, source: str, ids: Iterable[str] | None = None) -> int:
-        """Delete a source's records with these ids, or all of them. Returns how many there were."""
+        """Delete a source's records with these ids (or one of several, as ID#2), or all of them. Returns how many there were."""
         with self._store.write() as connection:
             query = sa.select(record_rows.c.id).where(
                 record_rows.c.source_id == sources.known_source_id(connection, source)
             )
             if ids is not None:
-                query = query.where(bulk.among(record_rows.c.local_id, [ids] if isinstance(ids, str) else ids))
+                names = [ids] if isinstance(ids, str) else list(ids)
+                numbered = references.numbered_keys(connection, source, names)
+                query = query.where(bulk.among(record_rows.c.local_id, names) | bulk.among(record_rows.c.id, numbered))
             return self._ingest.delete(connection, sorted(bulk.fetch_ids(connection, query)))
 
     def search(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -53,6 +54,13 @@ def resolve(connection: sa.Connection, reference: Reference) -> Referent:
     if not found:
         raise UsageError(f"{text} is not a live cluster or record; give a cluster's id, or a record as SOURCE:ID")
     raise UsageError(f"{text} could be any of {', '.join(name for _, name in found[:10])}; give one of these")
+
+
+def numbered_keys(connection: sa.Connection, source: str, ids: Iterable[str]) -> list[int]:
+    """The records that those of `ids` which are like ID#2 stand for."""
+    names = {f"{source}:{each}": each.rpartition("#")[0] for each in ids if "#" in each}
+    found = (each for local_id in set(names.values()) for each in _records(connection, local_id, source))
+    return [referent.record_key for referent, name in found if name in names and referent.record_key]
 
 
 def _named(connection: sa.Connection, text: str) -> list[tuple[Referent, str]]:

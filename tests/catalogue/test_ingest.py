@@ -149,3 +149,9 @@ def test_a_path_or_a_blank_source_is_a_usage_error(tmp_path):
             catalogue.add("north.mrc", source="s")
         with pytest.raises(zbroker.UsageError, match="needs a name"):
             catalogue.add([], source=" ")
+
+
+def test_one_of_two_records_that_share_an_id_can_be_deleted_by_itself(catalogue):
+    catalogue.add([titled("a", "amber"), titled("a", "basalt"), titled("b#1", "cedar")], source="s")
+    assert catalogue.delete("s", ["a#2", "a#3", "b#1"]) == 2
+    assert [each.title for each in catalogue.clusters()] == ["amber"]
