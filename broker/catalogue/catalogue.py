@@ -124,7 +124,7 @@ class Catalogue:
         return Loader(self._store, self._ingest, progress).load_files(files, source=source, encoding=encoding)
 
     def delete(self, source: str, ids: Iterable[str] | None = None) -> int:
-        """Delete a source's records with these ids (or one of several, as ID#2), or all of them. Returns how many there were."""
+        """Delete a source's records with these ids, such as "n12" or "n13#2", or all. Returns how many there were."""
         with self._store.write() as connection:
             query = sa.select(record_rows.c.id).where(
                 record_rows.c.source_id == sources.known_source_id(connection, source)
