@@ -50,8 +50,13 @@ def file_named(output: Path | None) -> Path | None:
     return None if str(output) == "-" else output
 
 
+def suffix_of(path: Path) -> str:
+    """The suffix that tells a file's format, which may be under a .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def chosen_format(named: Format | None, output: Path | None, *, for_a_file: Format = Format.TABLE) -> Format:
-    chosen = named or (_SUFFIXES.get(output.suffix.lower(), for_a_file) if output else Format.TABLE)
+    chosen = named or (_SUFFIXES.get(suffix_of(output), for_a_file) if output else Format.TABLE)
     if chosen == Format.MARC and output is None and sys.stdout.isatty():
         raise zbroker.UsageError("ISO 2709 is not for a terminal: name a file with -o, or use --format mrk")
     return chosen

@@ -12,7 +12,7 @@ import typer
 
 import zbroker
 from zbroker.cli import options
-from zbroker.cli.asking import check_writable, counted, file_named
+from zbroker.cli.asking import check_writable, counted, file_named, suffix_of
 from zbroker.cli.command import App
 from zbroker.cli.display import complain, plain, print_json
 from zbroker.cli.options import Exit, ReportFormat
@@ -122,7 +122,7 @@ def export_records(
     check_writable(token_file, to_file, store)
     if form is None:
         usual = Format.MRK if not to_file and sys.stdout.isatty() and records is not Records.ORIGINAL else Format.MARC
-        form = _SUFFIXES.get(Path(to_file.name.lower().removesuffix(".gz")).suffix, usual) if to_file else usual
+        form = _SUFFIXES.get(suffix_of(to_file), usual) if to_file else usual
     if token_file and changes_since is None:
         changes_since = token_file.read_text("utf-8-sig", "replace") if token_file.exists() else "0"
     with zbroker.Catalogue(store, create=False) as catalogue:

@@ -107,8 +107,7 @@ def partition(
     for one, other in merges:
         groups.of(one).join(groups.of(other), lambda *_: False)
     for digest in sorted(digest for digest, twins in groups.holding.items() if len(twins) > 1):
-        for first, second in combinations(groups.holding[digest], 2):
-            first.join(second, clash)
+        groups.holding[digest] = _joined(groups.holding[digest], clash)
     for low, high in sorted(scores, key=lambda pair: (-scores[pair], pair)):
         for first, second in product(groups.holding[low], groups.holding[high]):
             first.join(second, clash)
@@ -117,6 +116,17 @@ def partition(
     for record in digests:
         clusters[groups.of(record).root() if record in involved else digests[record]].append(record)
     return list(clusters.values())
+
+
+def _joined(twins: "list[_Group]", clash: Callable[[int, int], bool]) -> "list[_Group]":
+    """Join each twin to those before it, where it may. Gives one of them for each group that results."""
+    leaders: list[_Group] = []
+    for twin in twins:
+        for leader in leaders:
+            leader.join(twin, clash)
+        if all(leader.root() is not twin.root() for leader in leaders):
+            leaders.append(twin)
+    return leaders
 
 
 def _present(decisions: Iterable[tuple[K, K]], records: Mapping[K, object]) -> list[tuple[K, K]]:

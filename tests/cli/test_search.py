@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 import os
@@ -50,6 +51,8 @@ def test_piped_records_are_clean_and_a_files_name_chooses_the_format(libraries, 
     assert ([record.title for record in pymarc.MARCReader(done.stdout)], done.stderr) == (["Moby Dick"], b"")
     assert run(*command, "-o", tmp_path / "found.csv").stdout == b""
     assert [row["title"] for row in csv.DictReader((tmp_path / "found.csv").read_text().splitlines())] == ["Moby Dick"]
+    run(*command, "-o", packed := tmp_path / "found.mrc.gz")
+    assert [record.title for record in pymarc.MARCReader(gzip.decompress(packed.read_bytes()))] == ["Moby Dick"]
 
 
 def test_total_failure_leaves_an_earlier_file_alone(libraries, tmp_path):

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.matching import BOOK, coded
+from zbroker.matching import clustering
 from zbroker.matching.clustering import CROWD, LOOSE_CROWD, Signature, candidates, cluster, partition
 from zbroker.matching.matcher import DefaultMatcher, Verdict
 
@@ -131,3 +132,11 @@ def test_clusters_do_not_depend_on_order_and_honour_splits(digests, verdicts, to
 def test_no_cluster_holds_a_conflict_without_a_manual_merge(digests, verdicts, apart):
     found, conflicts = partitioned(digests, verdicts, [], apart)
     assert not any({digests[record] for record in members}.issuperset(pair) for members in found for pair in conflicts)
+
+
+def test_one_record_split_from_many_twins_takes_steps_in_proportion(monkeypatch):
+    joins, join = [], clustering._Group.join
+    monkeypatch.setattr(clustering._Group, "join", lambda *arguments: joins.append(join(*arguments)))
+    groups = partition(dict.fromkeys(range(500), 7), {}, lambda *_: False, apart=[(0, n) for n in range(1, 500)])
+    assert groups == [[0], list(range(1, 500))]
+    assert len(joins) < 1000
