@@ -58,7 +58,7 @@ def _root(
 
 
 def main() -> None:
-    gc.set_threshold(30_000)  # By default, looking for cycles among records takes half the time of bulk work.
+    gc.set_threshold(100_000)  # By default, looking for cycles among records takes half the time of bulk work.
     try:
         try:
             app(prog_name="zbroker")

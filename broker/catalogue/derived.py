@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 from hashlib import blake2b
+from operator import attrgetter
 from typing import NamedTuple
 
 from zbroker.matching.clustering import LOOSE, signature
@@ -25,6 +26,13 @@ _SORT_LENGTH = 80
 # PostgreSQL can index no word of more than 2 KB, and no more than 1 MB of them in a value.
 LONGEST_WORD = 500
 _LONGEST_TEXT = 100_000
+_HASH = blake2b(digest_size=8)
+_NUMBERS = (
+    ("020", "isbn", attrgetter("searchable_isbns")),
+    ("022", "issn", attrgetter("issns")),
+    ("010", "lccn", attrgetter("lccns")),
+    ("035", "oclc", attrgetter("oclc_numbers")),
+)
 _NOT_IN_A_CODE = re.compile("[^0-9a-z]")
 
 
@@ -67,7 +75,6 @@ def derive(raws: Sequence[RawRecord], matcher: Matcher) -> list[Derived]:
     return derived
 
 
-@lru_cache(maxsize=1024)
 def code(field: str, value: str) -> str:
     """The word under which a number or a code is indexed, such as "issn_00280836"."""
     return f"{field}_{_NOT_IN_A_CODE.sub('', value.lower())}"
@@ -79,8 +86,9 @@ def unpack_keys(packed: bytes) -> tuple[int, ...]:
 
 def _hash(key: str) -> bytes:
     """Odd for a loose key and even for any other, so that the store can tell which limit applies."""
-    number = int.from_bytes(blake2b(key.encode("utf-8", "surrogatepass"), digest_size=8).digest())
-    return (number & ~1 | key.startswith(LOOSE)).to_bytes(8, "little")
+    state = _HASH.copy()
+    state.update(key.encode("utf-8", "surrogatepass"))
+    return (int.from_bytes(state.digest()) & ~1 | (key[:1] == LOOSE)).to_bytes(8, "little")
 
 
 _folded_name = remembered(fold)
@@ -108,16 +116,16 @@ def _fault(description: Description) -> tuple[str, str] | None:
 
 
 def _codes(description: Description) -> str:
-    values = (
-        ("isbn", description.searchable_isbns),
-        ("issn", description.issns),
-        ("lccn", description.lccns),
-        ("oclc", description.oclc_numbers),
-        ("format", (description.format,)),
-        ("language", (description.language,)),
-        ("year", (description.year,)),
-    )
-    return _indexable(" ".join([code(field, str(value)) for field, some in values for value in some if value]))
+    fields = description.fields
+    codes = [code(field, number) for tag, field, read in _NUMBERS if tag in fields for number in read(description)]
+    codes.append(_kind_codes(description.format, description.language, description.year))
+    return _indexable(" ".join(codes))
+
+
+@lru_cache(maxsize=4096)
+def _kind_codes(format: str, language: str | None, year: int | None) -> str:
+    values = {"format": format, "language": language, "year": year}
+    return " ".join(code(field, str(value)) for field, value in values.items() if value)
 
 
 def _indexable(text: str) -> str:

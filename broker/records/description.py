@@ -216,7 +216,8 @@ class Description:
     @lazy
     def quotations(self) -> list[str]:
         """Short notes quoted from the item, such as its month or serial number."""
-        return _QUOTED.findall(self.fields["500"])
+        notes = self.fields.get("500", "")
+        return _QUOTED.findall(notes) if '"' in notes else []
 
     @lazy
     def modified(self) -> datetime | None:
@@ -236,7 +237,7 @@ class Description:
         return SearchText._make([text and words(text) for words, text in zip(_WORDS, texts, strict=True)])
 
     def _numbers(self, tag: str, codes: str, normal: Callable[[str], str | None]) -> tuple[str, ...]:
-        return _distinct(map(normal, self.fields.parts(tag, codes))) if tag in self.fields else ()
+        return _distinct(map(normal, subfields(codes)(self.fields[tag]))) if tag in self.fields else ()
 
 
 def _words_of(codes: str) -> Callable[[str], str]:

@@ -14,6 +14,8 @@ RECORD_START = re.compile(rb"[\d ]{4}\d[a-z ^](?:[^\x1d-\x1f]{14}45..[\w ]{3}\d{
 _MOST_ENTRIES_CACHED = 256
 _ENTRY = re.compile(r"(...)(....)(.....)", re.DOTALL)
 _SOUND_DIRECTORY = re.compile(r"(?:[\w ]{3}\d{9})+\x1e")
+#: The record's length and base address, and its last field's length and offset.
+_FIGURES = "%05d%05d%04d%05d"
 _PADDING = " \t\r\n\0\x1a"
 
 Columns = Callable[[str], Sequence[str]]
@@ -33,7 +35,7 @@ def split_fields(record: str, problems: list[str]) -> tuple[str, Sequence[str], 
         tags_of, offsets_of = _columns(count)
         offsets = offsets_of(directory)
         size, last = len(record), len(contents[-1]) + 1
-        figures = f"{size:05}{base:05}{last:04}{size - base - last - 1:05}"
+        figures = _FIGURES % (size, base, last, size - base - last - 1)
         if figures == record[:5] + record[12:17] + directory[-9:] and sorted(offsets) == list(offsets):
             return record[:LEADER_BYTES], tags_of(directory), contents
     return _split_with_care(record, problems)

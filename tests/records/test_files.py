@@ -127,7 +127,7 @@ def test_a_file_of_mods_is_read():
     assert [read(raw)[:2] for raw in records_in(xml)] == [("mods", "bibliographic")] * 2
 
 
-@pytest.mark.parametrize("data", [b"", b"\n", b"[]", MARCXML_HEAD + MARCXML_TAIL, gzip.compress(b"")])
+@pytest.mark.parametrize("data", [b"", b"\n", b"[]", MARCXML_HEAD + MARCXML_TAIL, gzip.compress(b"", mtime=0)])
 def test_an_empty_file_has_no_records(data):
     assert records_in(data) == []
 
@@ -155,7 +155,12 @@ def test_a_missing_file_is_our_own_error(tmp_path):
 
 @pytest.mark.parametrize(
     "data",
-    [gzip.compress(FORMS["iso2709"])[:-12], FORMS["marcxml"][:-14], FORMS["marcxml"][:-90], FORMS["json array"][:-1]],
+    [
+        gzip.compress(FORMS["iso2709"], mtime=0)[:-12],
+        FORMS["marcxml"][:-14],
+        FORMS["marcxml"][:-90],
+        FORMS["json array"][:-1],
+    ],
     ids=["gzip", "xml between records", "xml in a record", "json"],
 )
 def test_a_file_that_is_cut_short_gives_what_it_has_and_then_says_so(data):
