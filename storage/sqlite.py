@@ -28,7 +28,7 @@ _WRITER_PRAGMAS = (
     "journal_size_limit = 134217728",
 )
 #: The least and the most. The indexes that every batch touches all over are about an eighth of a store.
-_CACHED_PAGES = (2048, 16_384)
+_CACHED_PAGES = (2048, 20_480)
 _ADVICE = {
     sqlite3.SQLITE_NOTADB: "it is not a zbroker store; name another file with --store",
     sqlite3.SQLITE_FULL: "the disk is full; free some space and run the command again",

@@ -30,7 +30,7 @@ File = str | os.PathLike[str] | BinaryIO
 BATCH_RECORDS = 1000
 _BATCH_BYTES = 8 * MIB
 #: A commit rewrites every index page that was touched, so in a large store it pays to commit many batches at once.
-_TRANSACTION_SECONDS = 10.0
+_TRANSACTION_SECONDS = 20.0
 #: How long other writers are kept waiting while the next batch is being read.
 _IDLE_SECONDS = 1.0
 _EXAMPLES = 10
