@@ -25,7 +25,7 @@ from zbroker.protocol.formats.es_update import (
     UpdateStatus,
 )
 from zbroker.protocol.formats.tasks import TaskPackage, TaskStatus
-from zbroker.protocol.messages import Options
+from zbroker.protocol.messages import Options, SearchRequest, SearchResponse
 from zbroker.protocol.records import ResponseRecord, as_external
 from zbroker.query.write import to_pqf
 from zbroker.records.raw import RawRecord
@@ -113,6 +113,20 @@ async def test_a_saved_query_has_the_profiles_attributes_and_encoding():
         await session.extended.save_query("title=Šumperk", name="towns")
     saved = tasks.read_parameters(session.heard[1].parameters)
     assert (saved.scope.databases, to_pqf(queries.from_wire(saved.query))) == (("books",), r'@attr 1=1097 "\x8aumperk"')
+
+
+async def test_a_saved_result_set_is_the_one_that_was_searched_into():
+    async def script(peer):
+        await peer.accept(Options.EXTENDED_SERVICES | Options.NAMED_RESULT_SETS)
+        await peer.receive(SearchRequest)
+        await peer.send(SearchResponse(result_count=3, succeeded=True))
+        await peer.receive(ExtendedServicesRequest)
+        await peer.send(response())
+
+    async with scripted(script) as session:
+        await session.extended.save_result_set(await session.search("whale", name="whales"), name="kept")
+    request = session.heard[2]
+    assert (request.package_name, tasks.read_parameters(request.parameters).source.name) == ("kept", "whales")
 
 
 def updated(status, *records):
