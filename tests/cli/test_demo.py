@@ -1,12 +1,13 @@
 import os
 import re
+import socket
 import subprocess
+from contextlib import ExitStack, suppress
 
 import pytest
 
 import zbroker
 from support.command import COMMAND, run
-from support.servers import free_port
 from zbroker.cli import demo
 
 
@@ -35,8 +36,18 @@ def test_the_records_are_sound(name):
         assert not member.description.problems and member.description.year and member.description.language
 
 
+def three_free_ports():
+    """The first of three in a row, below the range from which other tests' sockets take theirs."""
+    for first in range(21_000, 22_000, 3):
+        with suppress(OSError), ExitStack() as held:
+            for port in range(first, first + 3):
+                held.enter_context(socket.create_server(("127.0.0.1", port)))
+            return first
+    raise AssertionError("no three ports in a row are free")
+
+
 def test_the_commands_that_it_suggests_work(tmp_path):
-    serving = [*COMMAND, "demo", "--serve", "--port", str(free_port())]
+    serving = [*COMMAND, "demo", "--serve", "--port", str(three_free_ports())]
     with subprocess.Popen(serving, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as process:
         try:
             said = ""
