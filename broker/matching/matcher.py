@@ -36,7 +36,7 @@ class DefaultMatcher:
     """
 
     #: Changes whenever keys or verdicts do, so that a store knows to rebuild.
-    version = "default-3"
+    version = "default-4"
 
     def keys(self, description: Description) -> Iterable[str]:
         """The record's numbers, and combinations of its title, author, year and extent."""

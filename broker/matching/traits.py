@@ -85,10 +85,11 @@ def essentials(description: Description) -> frozenset[Hashable]:
     """The values that tell publications apart however they are worded: numbers, dates, carrier, edition and so on."""
     fields = description.fields
     found: set[Hashable] = {
-        (rule.field, value)
+        # However an element is worded, some witness must have it, or nothing would be compared with it.
+        (rule.field, None if rule.field in _WORDING else value)
         for stage in STAGES
         for rule, value in zip(stage.rules, description.view(stage), strict=True)
-        if value and rule.field not in _WORDING
+        if value
     }
     title = terms(fields.text("245", "abfgknps"))
     found.add(("title", len(title), tuple(word for word in title if word.isdigit() or len(word) == 1)))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.matching import BOOK, coded
+from support.matching import BOOK, Publication, coded
 from zbroker.matching import groups
 from zbroker.matching import partition as partitioning
 from zbroker.matching.clustering import CROWD, LOOSE_CROWD, candidates, cluster
@@ -135,6 +135,19 @@ def test_a_crowd_of_vague_records_does_not_chain_two_that_conflict(one, other):
     title = "245 10$aThe salt road"
     records = {n: own_description(n, title, "020", "250") for n in range(60)}
     records |= {line: BOOK.but(title, "020", "250").but(line).description for line in (one, other)}
+    assert DefaultMatcher().judge(records[one], records[other]).outcome == "conflict"
+    assert not any({one, other} <= set(members) for members in cluster(records, DefaultMatcher()))
+
+
+def test_a_crowd_without_contents_does_not_chain_two_scores_whose_contents_differ():
+    score = Publication("cm", coded(), "100 1_$aField, John.", "245 10$aEvening nocturnes", "260 __$bNovello,$c1981.")
+    score = score.but("300 __$a1 score (326 p.)")
+    records = {
+        n: score.but(f"710 2_$a{word(n)} Collection", f"740 0_$a{word(n)}", f"246 3_$a{word(n)}").description
+        for n in range(30)
+    }
+    one, other = "505 0_$aMidnight -- Pastorale -- Troubadour", "505 0_$aReverie -- Cradle -- Harbour"
+    records |= {line: score.but(line).description for line in (one, other)}
     assert DefaultMatcher().judge(records[one], records[other]).outcome == "conflict"
     assert not any({one, other} <= set(members) for members in cluster(records, DefaultMatcher()))
 
