@@ -95,12 +95,13 @@ class Family:
     def _fits(self, fingerprint: int, witnesses: list[int]) -> bool:
         judge, earlier_group = self._judge, self._earlier_group.get
         own_group = earlier_group(fingerprint)
-        strangers = (each for each in witnesses if own_group is None or earlier_group(each) != own_group)
+        strangers = [each for each in witnesses if own_group is None or earlier_group(each) != own_group]
         if any(judge.ruling(fingerprint, each).outcome == "conflict" for each in strangers):
             return False
+        # The strangers go first, since their verdicts are known by now.
         return any(
             judge.may_compare(fingerprint, each) and judge.ruling(fingerprint, each).outcome == "match"
-            for each in witnesses
+            for each in dict.fromkeys(strangers + witnesses)
         )
 
 

@@ -1,6 +1,7 @@
 """Who is responsible: authors, bodies, editors, translators and performers."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from rapidfuzz.distance import OSA
@@ -59,6 +60,7 @@ def without_particles(found: list[str]) -> list[str]:
     return [word for word in found if word not in _PARTICLES and len(word) > 1] or found
 
 
+@lru_cache(maxsize=4096)
 def _name(tag: str, field: str, language: str | None) -> Name:
     if not tag.endswith("00"):
         found = standard(" ".join(subfield_reader("abn")(field)))

@@ -104,8 +104,11 @@ def resolve(ties: Iterable[Tie]) -> dict[int, int]:
     return works
 
 
-def _distinct(descriptions: Iterable[Description]) -> Iterable[Description]:
-    """One of the descriptions for each way of naming the work. Many libraries word these fields alike."""
+def _distinct(cluster: Cluster) -> Iterable[Description]:
+    """One of a cluster's descriptions for each way of naming the work. Many libraries word these fields alike."""
+    descriptions = [member.description for member in cluster.records]
+    if len(descriptions) == 1:
+        return descriptions
     return {(each.format, *map(each.fields.get, TAGS)): each for each in descriptions}.values()
 
 
@@ -121,7 +124,7 @@ def with_works(clusters: Sequence[Cluster]) -> list[Cluster]:
     keys, ties = [], set()
     linking: defaultdict[str, set[int]] = defaultdict(set)
     for cluster in clusters:
-        members = set(map(work_keys, _distinct(member.description for member in cluster.records)))
+        members = set(map(work_keys, _distinct(cluster)))
         key, own_ties = key_and_ties(cluster.id, members)
         keys.append(key)
         ties |= own_ties

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from hashlib import blake2b
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 from zbroker.records.description_fields import Fields, lazy, remembered, subfield_reader
@@ -52,6 +53,8 @@ _FORMATS = {
 }  # fmt: skip
 _TEXT_FORMATS = {"a": "article", "b": "article", "s": "serial", "i": "serial"}
 
+_NOT_BUILT: Any = object()
+_TAG = itemgetter(0)
 _QUOTED = re.compile('\x1fa"([^"\x1e]{1,60})"')
 _MARKS = re.compile("[\x88\x89\x98\x9c]|<<|>>")
 #: A full stop that ends a sentence, not an initial or an abbreviation.
@@ -96,7 +99,7 @@ class Description:
         self.leader = reading.leader
         self.fields = Fields(reading.fields)
         #: How many describing fields there are.
-        self.fullness = sum([tag in _DESCRIBING for tag, _ in reading.fields])
+        self.fullness = sum(map(_DESCRIBING.__contains__, map(_TAG, reading.fields)))
         self.problems = reading.problems
         self.undecodable = reading.undecodable
         self._views: dict[object, Any] = {}
@@ -112,9 +115,9 @@ class Description:
 
     def view(self, build: "Callable[[Description], T]") -> T:
         """Return `build(self)`, computed once and then cached. A matcher keeps what it derives here."""
-        if build not in self._views:
-            self._views[build] = build(self)
-        value: T = self._views[build]
+        value: T = self._views.get(build, _NOT_BUILT)
+        if value is _NOT_BUILT:
+            value = self._views[build] = build(self)
         return value
 
     @lazy

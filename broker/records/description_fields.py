@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache, wraps
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
 _LONGEST_REMEMBERED = 500
+_MOST_REMEMBERED = 6000
 _LINKED_TAG = re.compile("\x1f6([0-9]{3})")
 
 
@@ -27,10 +28,24 @@ class lazy(Generic[T]):
         return value
 
 
+class _Results(dict[str, T]):
+    """A function's results for short texts. It starts afresh when full, which costs less than keeping an order."""
+
+    def __init__(self, function: Callable[[str], T]) -> None:
+        self._function = function
+
+    def __missing__(self, text: str) -> T:
+        result = self._function(text)
+        if len(text) < _LONGEST_REMEMBERED:
+            if len(self) >= _MOST_REMEMBERED:
+                self.clear()
+            self[text] = result
+        return result
+
+
 def remembered(function: Callable[[str], T]) -> Callable[[str], T]:
     """Cache a function of a field's text. Names, imprints and extents recur all through a catalogue."""
-    cached = lru_cache(maxsize=4096)(function)
-    return wraps(function)(lambda text: cached(text) if len(text) < _LONGEST_REMEMBERED else function(text))
+    return _Results(function).__getitem__
 
 
 @cache

@@ -11,7 +11,7 @@ after an initial article, and to end at "<", before a subtitle, a person's dates
 import re
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import accumulate, chain
+from itertools import accumulate
 from typing import NamedTuple
 
 from zbroker.records.description_fields import Fields, remembered, subfield_reader
@@ -39,6 +39,7 @@ TEXT_TAGS = frozenset(" ".join(_GROUPS.values()).split())
 _GROUP_OF_TAG = {
     prefix + tag: group for group, tags in _GROUPS.items() for tag in tags.split() for prefix in ("", "880-")
 }
+_HEADING_TAGS = frozenset(tag for tag, group in _GROUP_OF_TAG.items() if group not in ("imprints", "notes"))
 
 # Every harvested record passes through here, so all the fields of a kind are folded in one call. Until then, control
 # characters stand for the marks.
@@ -71,28 +72,29 @@ class MarkedText(NamedTuple):
 
 def marked_text(fields: Fields) -> MarkedText:
     """Read the searchable words from a record's fields."""
-    return _marked(fields.items(), headings_only=False)
+    return _marked(fields.items())
 
 
 def marked_headings(records: Iterable[Fields]) -> MarkedText:
     """The titles, names and subjects of some records together. Fields that several have alike are read once."""
-    return _marked(dict.fromkeys(chain.from_iterable(map(Fields.items, records))), headings_only=True)
+    headings = {(tag, text): None for fields in records for tag, text in fields.items() if tag in _HEADING_TAGS}
+    return _marked(headings)
 
 
-def _marked(fields: Iterable[tuple[str, str]], *, headings_only: bool) -> MarkedText:
+def _marked(fields: Iterable[tuple[str, str]]) -> MarkedText:
     groups = dict.fromkeys(_GROUPS, "")
     for tag, text in fields:
         if tag in _GROUP_OF_TAG:
             groups[_GROUP_OF_TAG[tag]] += "\x1e" + text
     names, works = _names_and_titles(groups["names"])
     series = _series(
-        _COUNTED_IN_SECOND.sub(_mark_article, groups["series, article in second indicator"])
+        _with_articles_marked(groups["series, article in second indicator"], _COUNTED_IN_SECOND)
         + groups["series"]
         + _names_and_titles(groups["series under a name"])[1]
     )
     titles = _titles(
-        _COUNTED_IN_SECOND.sub(_mark_article, groups["titles, article in second indicator"])
-        + _COUNTED_IN_FIRST.sub(_mark_article, groups["titles, article in first indicator"])
+        _with_articles_marked(groups["titles, article in second indicator"], _COUNTED_IN_SECOND)
+        + _with_articles_marked(groups["titles, article in first indicator"], _COUNTED_IN_FIRST)
         + groups["titles"]
         + works
     )
@@ -100,8 +102,8 @@ def _marked(fields: Iterable[tuple[str, str]], *, headings_only: bool) -> Marked
         title=f"{titles} | {series}" if titles and series else titles or series,
         author=_names(names),
         subject=_subjects(groups["subjects"]),
-        publisher="" if headings_only else _publishers(f" {_NEXT} ".join(subfield_reader("b")(groups["imprints"]))),
-        notes="" if headings_only else _finished(" ".join(_subfields(groups["notes"], "abcrt"))),
+        publisher=_publishers(f" {_NEXT} ".join(subfield_reader("b")(groups["imprints"]))),
+        notes=_finished(" ".join(_subfields(groups["notes"], "abcrt"))),
         series=series,
     )
 
@@ -136,6 +138,10 @@ def without_article(title: str, nonfiling: str) -> str:
             if 0 < end < len(title) and not title[end - 1].isalnum():
                 return title[end:]
     return title
+
+
+def _with_articles_marked(fields: str, counted: re.Pattern[str]) -> str:
+    return fields and counted.sub(_mark_article, fields)
 
 
 def _mark_article(field: re.Match[str]) -> str:

@@ -14,7 +14,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
-from zbroker.catalogue.indexing.index_rows import Derived, derivation, derive
+from zbroker.catalogue.indexing.index_rows import Derived, Entry, derivation, derive
+from zbroker.catalogue.indexing.match_rows import MatchRow
 from zbroker.catalogue.worker_process import WorkerProcess, answer_requests, spare_cores
 from zbroker.log import Log
 from zbroker.matching.matcher import DefaultMatcher, Matcher
@@ -87,7 +88,10 @@ class _Worker:
         if rows is None:
             _log.debug("describing without a worker")
             return derive(raws, self._matcher)
-        return list(map(Derived._make, rows))
+        return [
+            Derived(MatchRow._make(match), year, modified, Entry._make(entry), fault)
+            for match, year, modified, entry, fault in rows
+        ]
 
 
 def _stop(workers: list[_Worker]) -> None:
@@ -100,7 +104,8 @@ def _derive_rows(wanted: str, raws: list[tuple[object, ...]]) -> list[tuple[obje
     matcher = DefaultMatcher()
     if wanted != derivation(matcher):
         raise SystemExit("zbroker was upgraded under a running program")
-    return list(map(tuple, derive(list(map(RawRecord._make, raws)), matcher)))
+    derived = derive(list(map(RawRecord._make, raws)), matcher)
+    return [(tuple(match), year, modified, tuple(entry), fault) for match, year, modified, entry, fault in derived]
 
 
 if __name__ == "__main__":
