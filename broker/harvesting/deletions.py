@@ -11,18 +11,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from zbroker.catalogue.ingest.batches import Ingest
-from zbroker.catalogue.ingest.full_delivery import MOST_DELETED
+from zbroker.catalogue.ingest.full_delivery import MOST_DELETED, Deletions
 from zbroker.storage.sightings import DENIED, MISSED, MISSED_AND_DENIED, PassSightings
 
 _PERMISSION = "run again with --allow-deletions"
-
-
-class PassOutcome(NamedTuple):
-    """What the end of a pass did."""
-
-    deleted: int = 0
-    #: Why records that seem to have gone were not deleted.
-    held_back: str | None = None
 
 
 class Evidence(NamedTuple):
@@ -62,12 +54,12 @@ def is_collapse(unseen: int, held: int) -> bool:
     return unseen > MOST_DELETED * held
 
 
-def delete_unseen(sightings: PassSightings, ingest: Ingest, evidence: Evidence, held: int) -> PassOutcome:
+def delete_unseen(sightings: PassSightings, ingest: Ingest, evidence: Evidence, held: int) -> Deletions:
     """Delete the records that are proved to be gone, of the `held` that the harvest had."""
     unseen = sightings.unseen()
     if is_collapse(len(unseen), held) and not evidence.allowed:
         fate = "are gone from the target" if evidence.whole else "were not seen"
-        return PassOutcome(
+        return Deletions(
             held_back=f"{len(unseen)} of {held} records {fate}, which is over {MOST_DELETED:.0%}, "
             f"so none was deleted; if that is right, {_PERMISSION}"
         )
@@ -80,7 +72,7 @@ def delete_unseen(sightings: PassSightings, ingest: Ingest, evidence: Evidence, 
         sightings.forget(gone)
         sightings.note_missed(kept.keys())
     held_back = "; ".join(_not_deleted(count, reason) for reason, count in Counter(kept.values()).items())
-    return PassOutcome(ingest.delete(sightings.connection, gone), held_back or None)
+    return Deletions(ingest.delete(sightings.connection, gone), held_back or None)
 
 
 def _not_deleted(count: int, reason: str) -> str:

@@ -18,8 +18,9 @@ from typing import Any, NamedTuple, TypeVar
 import sqlalchemy as sa
 
 from zbroker.catalogue.ingest.batches import Ingest
+from zbroker.catalogue.ingest.full_delivery import Deletions
 from zbroker.catalogue.sources import open_arrival, source_id
-from zbroker.harvesting.deletions import Evidence, PassOutcome, delete_unseen, is_collapse
+from zbroker.harvesting.deletions import Evidence, delete_unseen, is_collapse
 from zbroker.harvesting.request import Request
 from zbroker.profiles.model import Profile
 from zbroker.storage.harvests import HarvestRows
@@ -171,7 +172,7 @@ def judge_deletions(ingest: Ingest, harvests: Harvests, current: Pass) -> None:
         ingest.judge_deletion(sorted(record.record_id for record in unseen))
 
 
-def end_pass(connection: sa.Connection, harvests: Harvests, current: Pass, ingest: Ingest, allow: bool) -> PassOutcome:
+def end_pass(connection: sa.Connection, harvests: Harvests, current: Pass, ingest: Ingest, allow: bool) -> Deletions:
     """Close a pass that has nothing left to fetch. `allow` is the user's permission to delete."""
     rows = harvests.rows(connection, current.since)
     rows.save_checkpoint(None, current.last_sweep)
@@ -181,7 +182,7 @@ def end_pass(connection: sa.Connection, harvests: Harvests, current: Pass, inges
     sightings = current.sightings(rows)
     old_versions = ingest.delete(connection, sorted(sightings.superseded(only_denied=not evidence.whole)))
     if not current.finds_deletions:
-        return PassOutcome(old_versions)
+        return Deletions(old_versions)
     outcome = delete_unseen(sightings, ingest, evidence, current.known or rows.count_sightings())
     return outcome._replace(deleted=outcome.deleted + old_versions)
 

@@ -12,12 +12,12 @@ from typing import Any
 import sqlalchemy as sa
 import trio
 
+from zbroker.catalogue.ingest.full_delivery import Deletions
 from zbroker.catalogue.ingest.rule_change import RuleChange
 from zbroker.catalogue.sources import Arrival
 from zbroker.errors import ConfigError, Error, StoreError, TargetError
 from zbroker.federation.report import fault_notes
 from zbroker.harvesting import passes
-from zbroker.harvesting.deletions import PassOutcome
 from zbroker.harvesting.report import TargetHarvest, as_skips, counting
 from zbroker.harvesting.strategy import HarvestStrategy
 from zbroker.harvesting.writer import HarvestWriter, RunLog, save_run
@@ -146,7 +146,7 @@ class Run:
         connection: sa.Connection,
     ) -> TargetHarvest:
         rows = resume_point.harvests.rows(connection, self._pass.since if self._pass else resume_point.since)
-        outcome = PassOutcome()
+        outcome = Deletions()
         if self._pass and not obstacle:
             outcome = self._strategy.end(connection, resume_point.harvests, self._pass)
         self._list_skips(connection, resume_point.harvests)

@@ -21,7 +21,7 @@ from typing import Any, Generic, TypeVar
 import sqlalchemy as sa
 import trio
 
-from zbroker.harvesting.deletions import PassOutcome
+from zbroker.catalogue.ingest.full_delivery import Deletions
 from zbroker.harvesting.passes import Harvests, Pass, ResumePoint, end_pass
 from zbroker.harvesting.request import Request
 from zbroker.harvesting.source_store import SourceStore
@@ -65,7 +65,7 @@ class HarvestStrategy(ABC, Generic[P]):
         """Whether an unfinished pass asks for what the profile does now."""
         return True
 
-    def end(self, connection: sa.Connection, harvests: Harvests, current: P) -> PassOutcome:
+    def end(self, connection: sa.Connection, harvests: Harvests, current: P) -> Deletions:
         """Close a pass that has nothing left to fetch, and delete what it proved to be gone."""
         return end_pass(connection, harvests, current, self.context.store.ingest, self.context.request.allow_deletions)
 

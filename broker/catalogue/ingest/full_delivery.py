@@ -23,11 +23,11 @@ MOST_DELETED = 0.2
 _READ_AT_ONCE = 200
 
 
-class Replacement(NamedTuple):
-    """What the end of a full delivery did."""
+class Deletions(NamedTuple):
+    """What the end of a full delivery, or of a harvest's pass, did about the records that it lacked."""
 
     deleted: int = 0
-    #: Why the records that the delivery lacks were kept.
+    #: Why records that seem to have gone were not deleted.
     held_back: str | None = None
 
 
@@ -56,19 +56,19 @@ def judge_absent(ingest: Ingest, delivery: FullDelivery, *, allowed: bool) -> No
         ingest.judge_deletion(absent)
 
 
-def delete_absent(connection: sa.Connection, ingest: Ingest, delivery: FullDelivery, *, allowed: bool) -> Replacement:
+def delete_absent(connection: sa.Connection, ingest: Ingest, delivery: FullDelivery, *, allowed: bool) -> Deletions:
     """Delete the source's records that the delivery lacks. `allowed` is the user's permission to overrule doubts."""
     absent = _absent(connection, delivery.arrival)
     if not absent:
-        return Replacement()
+        return Deletions()
     if not delivery.whole:
-        return Replacement(held_back="nothing was deleted, because the delivery could not be read to its end")
+        return Deletions(held_back="nothing was deleted, because the delivery could not be read to its end")
     if not allowed and (doubt := delivery.doubt or _doubt_about(connection, delivery, len(absent))):
-        return Replacement(
+        return Deletions(
             held_back=f"the delivery lacks {len(absent)} of {delivery.held} records, but {doubt}, so none was deleted; "
             "if they are really gone, run again with --allow-deletions"
         )
-    return Replacement(ingest.delete(connection, absent))
+    return Deletions(ingest.delete(connection, absent))
 
 
 def _absent(connection: sa.Connection, arrival: Arrival) -> list[int]:

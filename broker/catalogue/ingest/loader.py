@@ -17,7 +17,7 @@ from zbroker.catalogue.ingest.added import Added, Problem
 from zbroker.catalogue.ingest.batches import Batch, Ingest
 from zbroker.catalogue.ingest.changes import Applied, Applier, Mention, oai_identifiers
 from zbroker.catalogue.ingest.delivery import Change, DeliveryReader, Mode, applier_for
-from zbroker.catalogue.ingest.full_delivery import FullDelivery, Replacement, count_live, delete_absent, judge_absent
+from zbroker.catalogue.ingest.full_delivery import Deletions, FullDelivery, count_live, delete_absent, judge_absent
 from zbroker.catalogue.ingest.inputs import changes_in, flattened
 from zbroker.catalogue.ingest.rule_change import RuleChange
 from zbroker.catalogue.sources import Arrival, check_source_name, open_arrival
@@ -120,7 +120,7 @@ class Loader:
         inputs = flattened(files)
         origin = "\n".join(map(name_of, inputs))
         delivery: FullDelivery | None = None
-        replacement = Replacement()
+        deletions = Deletions()
         with ExitStack() as held:
 
             @cache
@@ -144,13 +144,13 @@ class Loader:
                 delivery = delivery._replace(whole=not reader.errors, doubt=reader.doubt)
                 judge_absent(self._ingest, delivery, allowed=allow_deletions)
                 with self._store.write(holding=self._locks) as connection:
-                    replacement = delete_absent(connection, self._ingest, delivery, allowed=allow_deletions)
-                if delivery.doubt and not replacement.held_back:
+                    deletions = delete_absent(connection, self._ingest, delivery, allowed=allow_deletions)
+                if delivery.doubt and not deletions.held_back:
                     self._notes.append(f"the source may lack records, since {delivery.doubt}")
         if not reader.errors:
             self._store.make()  # an empty file gives an empty catalogue
-        self._counts["deleted"] += replacement.deleted
-        return self._report(reader, replacement.held_back)
+        self._counts["deleted"] += deletions.deleted
+        return self._report(reader, deletions.held_back)
 
     def load(
         self, records: Iterable[RawRecord | bytes | pymarc.Record], *, source: str, kind: str, origin: str

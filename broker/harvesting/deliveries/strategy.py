@@ -19,11 +19,10 @@ from typing import Any
 import sqlalchemy as sa
 import trio
 
-from zbroker.catalogue.ingest.full_delivery import FullDelivery, count_live, delete_absent
+from zbroker.catalogue.ingest.full_delivery import Deletions, FullDelivery, count_live, delete_absent
 from zbroker.catalogue.sources import Arrival, open_arrival
 from zbroker.errors import UsageError
 from zbroker.harvesting import passes
-from zbroker.harvesting.deletions import PassOutcome
 from zbroker.harvesting.deliveries.checkpoint import FolderPass
 from zbroker.harvesting.deliveries.folder import Listing, digest_of, list_folder, reconcile
 from zbroker.harvesting.deliveries.planning import Delivery, Plan, make_plan
@@ -85,27 +84,27 @@ class DeliveryHarvest(HarvestStrategy[FolderPass]):
                 if row.state == "damaged" and row.name in listing.files:
                     current.fall_short(row.problem or row.name)
 
-    def end(self, connection: sa.Connection, harvests: passes.Harvests, current: FolderPass) -> PassOutcome:
+    def end(self, connection: sa.Connection, harvests: passes.Harvests, current: FolderPass) -> Deletions:
         harvests.rows(connection, None).save_checkpoint(None, current.last_sweep)
         ledger = self._plan.ledger
-        outcome = PassOutcome()
+        outcome = Deletions()
         for dump in [each for each in reversed(self._plan.deliveries) if each.is_dump]:
             if dump.is_whole_dump(ledger):
                 break
             if not dump.is_read(ledger):
                 if any(row.state == "damaged" for row in dump.rows(ledger)) and not outcome.held_back:
-                    outcome = PassOutcome(held_back=f"the dump {dump.names[0]} is not whole, so it has deleted nothing")
+                    outcome = Deletions(held_back=f"the dump {dump.names[0]} is not whole, so it has deleted nothing")
                 continue
             allowed = self.context.request.allow_deletions
             deleted, held_back = delete_absent(connection, self.context.store.ingest, self._full(dump), allowed=allowed)
             if held_back:
-                return PassOutcome(held_back=f"{dump.names[0]}: {held_back}")
+                return Deletions(held_back=f"{dump.names[0]}: {held_back}")
             if allowed or not dump.doubt(ledger):
                 done = [row._replace(state="done") for row in dump.rows(ledger)]
                 deliveries.save_files(connection, self._source_id, done)
                 return outcome._replace(deleted=deleted)
             advice = "if the dump is whole all the same, run again with --allow-deletions"
-            return PassOutcome(held_back=f"{dump.names[0]}: {dump.doubt(ledger)}; {advice}")
+            return Deletions(held_back=f"{dump.names[0]}: {dump.doubt(ledger)}; {advice}")
         return outcome
 
     def _full(self, dump: Delivery) -> FullDelivery:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from zbroker.catalogue.ingest.batches import Ingest
-from zbroker.catalogue.ingest.full_delivery import MOST_DELETED
+from zbroker.catalogue.ingest.full_delivery import MOST_DELETED, Deletions
 from zbroker.catalogue.ingest.oai_items import rows_without_identifier
-from zbroker.harvesting.deletions import PassOutcome, is_collapse
+from zbroker.harvesting.deletions import is_collapse
 from zbroker.harvesting.oai.checkpoint import OaiPass
 from zbroker.origin.oai.dates import DAY, as_datetime
 from zbroker.storage.harvests import HarvestRows
@@ -31,14 +31,14 @@ class Closing:
     #: Whether only some sets are harvested, so that the source may rightly have records which no list has.
     by_sets: bool
 
-    def close(self) -> PassOutcome:
+    def close(self) -> Deletions:
         current = self.current
         self._rows.save_checkpoint(None, current.last_sweep)
         reported = self.deleted_from_other_routes()
         self.items.forget(reported)
         deleted = self.ingest.delete(self.items.connection, reported.values())
         listed_all = not current.since or current.lists_identifiers
-        silent = self._delete_unmet() if listed_all else PassOutcome()
+        silent = self._delete_unmet() if listed_all else Deletions()
         self.items.forget_finished(keep_unknown_deletions=not current.whole)
         if not current.shortfalls:
             self._save_start_of_next(listed_all=listed_all and not silent.held_back)
@@ -70,17 +70,17 @@ class Closing:
             return []
         return self.items.never_harvested()
 
-    def _delete_unmet(self) -> PassOutcome:
+    def _delete_unmet(self) -> Deletions:
         items = self.items
         from_other_routes = self._unseen_from_other_routes()
         gone = [*items.unmet_records(), *from_other_routes]
         if held_back := self._reason_to_keep(len(gone), len(from_other_routes)) if gone else None:
-            return PassOutcome(held_back=held_back)
+            return Deletions(held_back=held_back)
         if self.current.shortfalls:
-            return PassOutcome()
+            return Deletions()
         items.forget_unmet()
         self.current.sightings(self._rows).forget(gone)
-        return PassOutcome(self.ingest.delete(items.connection, gone))
+        return Deletions(self.ingest.delete(items.connection, gone))
 
     def _reason_to_keep(self, gone: int, from_other_routes: int) -> str | None:
         if self.current.shortfalls:

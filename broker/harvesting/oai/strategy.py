@@ -28,9 +28,9 @@ from typing import Any, TypeVar
 import sqlalchemy as sa
 import trio
 
+from zbroker.catalogue.ingest.full_delivery import Deletions
 from zbroker.errors import UnsupportedError
 from zbroker.harvesting import passes
-from zbroker.harvesting.deletions import PassOutcome
 from zbroker.harvesting.oai.checkpoint import Doubt, OaiPass, Window
 from zbroker.harvesting.oai.ending import Closing
 from zbroker.harvesting.oai.one_by_one import fetch_wanted, get_record
@@ -161,7 +161,7 @@ class OaiHarvest(HarvestStrategy[OaiPass]):
         await self._check_before_deleting(current)
         await self._remark_on_records(current)
 
-    def end(self, connection: sa.Connection, harvests: passes.Harvests, current: OaiPass) -> PassOutcome:
+    def end(self, connection: sa.Connection, harvests: passes.Harvests, current: OaiPass) -> Deletions:
         return self._closing(current, _items(connection, current)).close()
 
     async def _granularity(self, identity: Identity, prefix: str) -> int | None:
