@@ -7,8 +7,8 @@ from bibliographic ones, so an id that one of each has is not shared.
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -17,11 +17,13 @@ import sqlalchemy as sa
 from zbroker.catalogue.holdings_links import is_holdings_record, mark_changed, update_links
 from zbroker.catalogue.source_rules import received_records
 from zbroker.matching.merging import Member
+from zbroker.matching.merging.member import note_fullness
 from zbroker.records.edited import EDITED
 from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
 from zbroker.storage.tables.clusters import members
+from zbroker.storage.tables.entries import entries
 from zbroker.storage.tables.holdings import holdings_links as links
 from zbroker.storage.tables.records import contents, records
 
@@ -31,6 +33,15 @@ _other_member = members.alias("other_member")
 #: Neither deleted nor suppressed.
 _IS_SHOWN = sa.exists().where(_other_member.c.record_id == _other.c.id).correlate_except(_other_member)
 _NAMESAKE = (*_SAME_ID, _other.c.id != records.c.id, _IS_SHOWN)
+#: Only a bibliographic record has a fingerprint. An entry of the first format counts fullness in another way.
+_FULLNESS = sa.select(entries.c.record_id, entries.c.fullness).where(
+    bulk.among_given(entries.c.record_id, "keys"),
+    entries.c.format.is_not(None),
+    members.c.record_id == entries.c.record_id,
+    members.c.fingerprint.is_not(None),
+)
+#: Describing fewer members costs less than a query.
+_LARGE_CLUSTER = 4
 
 
 class StoredMember(NamedTuple):
@@ -62,6 +73,14 @@ def read_members(
         )
         found.append(StoredMember(key, cluster_id, member))
     return found
+
+
+def note_stored_fullness(connection: sa.Connection, found: Sequence[StoredMember]) -> None:
+    """Give the members of large clusters the fullness that the index has for them."""
+    sizes = Counter(each.cluster_id for each in found)
+    if wanted := {each.key: each.member for each in found if sizes[each.cluster_id] >= _LARGE_CLUSTER}:
+        for key, fullness in connection.execute(_FULLNESS, {"keys": list(wanted)}).all():
+            note_fullness(wanted[key], fullness)
 
 
 def in_order(member: Member) -> tuple[str, str, bytes]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from zbroker.matching.carriers import read_carrier
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
 from zbroker.matching.merging.finishing import merged_record, merged_under_base_id
-from zbroker.matching.merging.member import own_fields
+from zbroker.matching.merging.member import may_have, own_fields
 from zbroker.records.description import Description
 from zbroker.records.description_fields import subfield_reader
 from zbroker.records.model import Reading
@@ -131,7 +131,8 @@ class Cluster:
 
     def _first_stated(self, codes: str, *tags: str) -> str | None:
         """These subfields of the base record or, if it lacks the field, of the first member that has it."""
-        for description in chain([self.description], (member.description for member in self.records)):
+        others = (member.description for member in self.records if may_have(member, tags[0][:3]))
+        for description in chain([self.description], others):
             if text := description.fields.first(*tags):
                 return " ".join(map(str.strip, subfield_reader(codes)(text))).strip(" /:;=,+،؛\u200e\u200f") or None
         return None

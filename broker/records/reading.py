@@ -1,6 +1,7 @@
 """From a record's bytes to its fields. What arrived decides how it is read, not what was asked for."""
 
 import re
+from functools import cache
 
 from zbroker import limits
 from zbroker.errors import Error, RecordError
@@ -11,7 +12,7 @@ from zbroker.records.model import CROSSWALKED, Reading, first_text, is_control, 
 from zbroker.records.raw import RawRecord
 from zbroker.records.text import decode_text
 
-__all__ = ["OVERSIZE", "Reading", "as_marc21", "local_id", "read"]
+__all__ = ["OVERSIZE", "Reading", "as_marc21", "local_id", "plainly_lacks", "read"]
 
 #: The syntax of a record of which only the start was kept, because it is past the limit on size.
 OVERSIZE = "oversize"
@@ -60,6 +61,18 @@ def local_id(raw: RawRecord) -> str | None:
         return found[1].decode().strip() or None
     text = first_text(read(raw, _ID).fields, "001")
     return (text if is_control(text) else subfield(text, "a")).strip() or None
+
+
+def plainly_lacks(data: bytes, tag: str) -> bool:
+    """Whether a glance at its directory shows that a record is in MARC 21, and has no field with this tag."""
+    return bool(_directory_without(tag).match(data)) and data.count(b"\x1d") == 1
+
+
+@cache
+def _directory_without(tag: str) -> re.Pattern[bytes]:
+    # A 245 and no 200 rule out UNIMARC, whose crosswalk would give other tags.
+    entries = rf"(?:(?!{tag}|200|245)\d{{12}})*+"
+    return re.compile(rf"\d{{5}}[^\x1e]{{19}}{entries}245\d{{9}}{entries}\x1e".encode())
 
 
 def _too_large(raw: RawRecord) -> str:

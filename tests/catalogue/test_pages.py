@@ -10,6 +10,8 @@ from support.marc import book, iso2709
 from zbroker.catalogue import pages
 from zbroker.catalogue.search.columns import ClusterColumns
 from zbroker.catalogue.snapshot import Snapshot
+from zbroker.matching.merging import member
+from zbroker.records.reading import read
 from zbroker.storage.store import Store
 
 TITLES = ["Almanac", "Beowulf", "Candide", "Dracula", "Emma", "Faust", "Germinal"]
@@ -103,3 +105,14 @@ def test_the_broker_and_the_command_page_through_a_store(union, store_location):
 def test_live_targets_have_no_offset():
     with pytest.raises(zbroker.UsageError, match="raise the limit"):
         zbroker.search("whale", ["127.0.0.1:1/Default"], offset=20)
+
+
+def test_a_popular_title_is_listed_without_reading_every_holders_record(catalogue, monkeypatch):
+    own = {3: ["250 __$a1st ed."], 5: ["500 __$aA note.", "650 _0$aWhales."]}
+    for number in range(9):
+        catalogue.add([book("m", "Mardi", "Melville, Herman", 1849, *own.get(number, ()))], source=f"library{number}")
+    was_read = []
+    monkeypatch.setattr(member, "read", lambda raw: was_read.append(raw) or read(raw))
+    [found] = catalogue.search("mardi")
+    assert (found.description.subjects, found.edition, found.original_title) == (("Whales",), "1st ed.", None)
+    assert was_read == [found.records[5].raw, found.records[3].raw]

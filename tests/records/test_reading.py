@@ -9,7 +9,7 @@ from support.marc import book, iso2709
 from zbroker import limits
 from zbroker.records.model import first_text, subfield
 from zbroker.records.raw import RawRecord
-from zbroker.records.reading import as_marc21, local_id, read
+from zbroker.records.reading import as_marc21, local_id, plainly_lacks, read
 
 MARC8_LEADER = "00000nam  2200000 a 4500"
 UNIMARC_LEADER = "00000nam0 2200000   450 "
@@ -360,3 +360,18 @@ def test_no_damage_makes_reading_raise_or_break_the_shape_of_a_field(data, edits
     assert len(reading.leader) == 24
     assert all(len(tag) == 3 and text.find("\x1f") in (-1, 2) for tag, text in reading.fields)
     assert local_id(RawRecord(data, syntax)) != ""
+
+
+@pytest.mark.parametrize(
+    ("data", "lacks"),
+    [
+        (iso2709("001 a", "245 10$aTypee", "500 __$a250 copies."), True),
+        (iso2709("001 a", "245 10$aTypee", "250 __$a2nd ed."), False),
+        (iso2709("001 a", "250 __$a2nd ed.", "245 10$aTypee"), False),
+        (iso2709("001 a", "200 1_$aTaïpi", "205 __$a2e éd."), False),
+        (iso2709("001 a", "245 10$aTypee") + iso2709("001 a", "250 __$a2nd ed."), False),
+        (b"<record/>", False),
+    ],
+)
+def test_a_glance_rules_out_a_field_only_in_plain_marc21(data, lacks):
+    assert plainly_lacks(data, "250") is lacks

@@ -11,11 +11,13 @@ from zbroker.records.holdings.copies import Copy, copies_in
 from zbroker.records.holdings.embedding import combined, with_copies, with_links
 from zbroker.records.holdings.holding import Holding, holding_of
 from zbroker.records.raw import RawRecord
-from zbroker.records.reading import Reading, as_marc21, read
+from zbroker.records.reading import Reading, as_marc21, plainly_lacks, read
 from zbroker.records.writers import to_pymarc
 
 if TYPE_CHECKING:
     import pymarc
+
+_NOTED_FULLNESS = "_fullness"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,25 @@ class Member:
         else:
             holdings = [holding.as_json() for holding in self.holdings]
         return {"source": self.source, "id": self.id} | ({"holdings": holdings} if holdings else {})
+
+
+def fullness_of(member: Member) -> tuple[bool, int]:
+    """Whether a member is bibliographic, and how many describing fields it has."""
+    if (noted := vars(member).get(_NOTED_FULLNESS)) is not None:
+        return True, noted
+    return member.description.kind == "bibliographic", member.description.fullness
+
+
+def note_fullness(member: Member, fullness: int) -> None:
+    """Say how full a bibliographic member is, so that a cluster's base can be chosen without reading every record."""
+    vars(member)[_NOTED_FULLNESS] = fullness
+
+
+def may_have(member: Member, tag: str) -> bool:
+    """Whether a member's description may have a field. Most records that lack it need not be read to tell."""
+    if member.edited or "description" in vars(member):
+        return True
+    return not plainly_lacks(member.raw.data, tag)
 
 
 def copies_of(member: Member) -> list[Copy]:

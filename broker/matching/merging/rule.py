@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Protocol
 from zbroker.matching.merging.attribution import base_fields, public_copies
 from zbroker.matching.merging.completing import Completion
 from zbroker.matching.merging.control_numbers import control_number, is_among
-from zbroker.matching.merging.member import Member
+from zbroker.matching.merging.member import Member, fullness_of
 from zbroker.records.holdings.copies import fields_of
 from zbroker.records.holdings.embedding import insert_copies
 from zbroker.records.model import Field, insert_fields
-from zbroker.records.raw import RawRecord
 from zbroker.records.reading import Reading, as_marc21
 from zbroker.records.script_links import LinkNumbers
 
@@ -70,15 +69,13 @@ class DefaultMergeRule:
     def _best_first(self, members: Sequence[Member]) -> list[Member]:
         if len(members) == 1:
             return list(members)
-        alike: dict[RawRecord, Member] = {
-            member.raw: member for member in members
-        }  # The same bytes are described once.
+        # The same bytes are described once.
+        alike = {member.raw: member for member in members}
 
         def order(member: Member) -> tuple[bool, int, int, str, str, bytes]:
-            description = alike[member.raw].description
+            is_bibliographic, fullness = fullness_of(alike[member.raw])
             rank = self._ranks.get(member.source, len(self._ranks))
-            unusable = description.kind != "bibliographic"
-            return unusable, rank, -description.fullness, member.source, member.id, member.raw.data
+            return not is_bibliographic, rank, -fullness, member.source, member.id, member.raw.data
 
         return sorted(members, key=order)
 
