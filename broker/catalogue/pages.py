@@ -9,14 +9,13 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from zbroker.catalogue.revisions import current_state
 from zbroker.catalogue.search.columns import ClusterColumns, HitColumns
-from zbroker.catalogue.search.evaluate import ClustersOf
 from zbroker.catalogue.search.facets import Integers
 from zbroker.catalogue.search.ordering import first_hits
 from zbroker.catalogue.selection import select_ids
@@ -89,76 +88,10 @@ class Pager:
             self._searches.move_to_end(key)
         try:
             with hits.lock:
-                page = self._by_work if by_work else self._page
-                return page(hits, snapshot, query, source, order, offset, limit)
+                search = _Search(snapshot, self._columns, hits, query, source, order)
+                return search.page_of_works(offset, limit) if by_work else search.page(offset, limit)
         finally:
             self._forget_some(key, hits)
-
-    def _page(
-        self,
-        hits: _Hits,
-        snapshot: Snapshot,
-        query: Query,
-        source: str | None,
-        order: SortOrder,
-        offset: int,
-        limit: int | None,
-    ) -> Page:
-        columns: HitColumns | None = None
-        if hits.ids is None:
-            columns = self._columns_of(
-                snapshot, np.array(select_ids(snapshot, query, source, self._clusters_of(snapshot)), np.int64)
-            )
-            hits.facets = columns.codes.count(columns.facet_codes())
-            hits.ids = columns.ids
-        total = len(hits.ids)
-        end = total if limit is None else min(offset + limit, total)
-        if offset < end > len(hits.first.get(order, ())):
-            columns = columns or self._columns_of(snapshot, hits.ids)
-            count = max(2 * end, _SORTED_AHEAD) if total >= _WORTH_REMEMBERING else end
-            hits.first[order] = first_hits(
-                snapshot.connection, self._clusters_of(snapshot), columns, query, order, count
-            )
-        return Page(hits.first.get(order, [])[offset:end], total, dict(hits.facets))
-
-    def _by_work(
-        self,
-        hits: _Hits,
-        snapshot: Snapshot,
-        query: Query,
-        source: str | None,
-        order: SortOrder,
-        offset: int,
-        limit: int | None,
-    ) -> Page:
-        """A page of works, each with all its hits. A work stands where its first hit would."""
-        page = self._page(hits, snapshot, query, source, order, 0, 0)
-        assert hits.ids is not None
-        if hits.works is None:
-            known = works_of(snapshot.connection, hits.ids.tolist())
-            hits.works = np.array([known.get(each, each) for each in hits.ids.tolist()], np.int64)
-        total = len(np.unique(hits.works))
-        end = total if limit is None else min(offset + limit, total)
-        work_of: dict[int, int] = {}
-        count = end
-        while offset < end > len(set(work_of.values())):
-            first = self._page(hits, snapshot, query, source, order, 0, count).ids
-            known = works_of(snapshot.connection, first)
-            work_of = {each: known.get(each, each) for each in first}
-            count *= 4
-        editions: dict[int, list[int]] = {work: [] for work in list(dict.fromkeys(work_of.values()))[offset:end]}
-        shown = np.isin(hits.works, list(editions))
-        work_of = dict(zip(hits.ids[shown].tolist(), hits.works[shown].tolist(), strict=True))
-        columns = self._columns_of(snapshot, np.sort(hits.ids[shown]))
-        for each in first_hits(snapshot.connection, self._clusters_of(snapshot), columns, query, order, len(work_of)):
-            editions[work_of[each]].append(each)
-        return Page([each for found in editions.values() for each in found], total, page.facets)
-
-    def _columns_of(self, snapshot: Snapshot, ids: Integers) -> HitColumns:
-        return self._columns.of(snapshot.connection, snapshot.revision, ids)
-
-    def _clusters_of(self, snapshot: Snapshot) -> ClustersOf:
-        return partial(self._columns.clusters_of, snapshot.connection, snapshot.revision)
 
     def _forget_some(self, key: Hashable, latest: _Hits) -> None:
         with self._lock:
@@ -168,3 +101,63 @@ class Pager:
             kept = sum(map(len, self._searches.values()))
             while len(self._searches) > _MOST_SEARCHES or (kept > _MOST_HITS and self._searches):
                 kept -= len(self._searches.popitem(last=False)[1])
+
+
+@dataclass(frozen=True)
+class _Search:
+    """One client's search, which adds what it works out to `hits`."""
+
+    snapshot: Snapshot
+    columns: ClusterColumns
+    hits: _Hits
+    query: Query
+    source: str | None
+    order: SortOrder
+
+    def page(self, offset: int, limit: int | None) -> Page:
+        hits = self.hits
+        columns: HitColumns | None = None
+        if hits.ids is None:
+            ids = select_ids(self.snapshot, self.query, self.source, self._clusters_of)
+            columns = self._columns_of(np.array(ids, np.int64))
+            hits.facets = columns.codes.count(columns.facet_codes())
+            hits.ids = columns.ids
+        total = len(hits.ids)
+        end = total if limit is None else min(offset + limit, total)
+        if offset < end > len(hits.first.get(self.order, ())):
+            count = max(2 * end, _SORTED_AHEAD) if total >= _WORTH_REMEMBERING else end
+            hits.first[self.order] = self._first(columns or self._columns_of(hits.ids), count)
+        return Page(hits.first.get(self.order, [])[offset:end], total, dict(hits.facets))
+
+    def page_of_works(self, offset: int, limit: int | None) -> Page:
+        """A page of works, each with all its hits. A work stands where its first hit would."""
+        hits, connection = self.hits, self.snapshot.connection
+        facets = self.page(0, 0).facets
+        assert hits.ids is not None
+        if hits.works is None:
+            known = works_of(connection, hits.ids.tolist())
+            hits.works = np.array([known.get(each, each) for each in hits.ids.tolist()], np.int64)
+        total = len(np.unique(hits.works))
+        end = total if limit is None else min(offset + limit, total)
+        work_of: dict[int, int] = {}
+        count = end
+        while offset < end > len(set(work_of.values())):
+            first = self.page(0, count).ids
+            known = works_of(connection, first)
+            work_of = {each: known.get(each, each) for each in first}
+            count *= 4
+        editions: dict[int, list[int]] = {work: [] for work in list(dict.fromkeys(work_of.values()))[offset:end]}
+        shown = np.isin(hits.works, list(editions))
+        work_of = dict(zip(hits.ids[shown].tolist(), hits.works[shown].tolist(), strict=True))
+        for each in self._first(self._columns_of(np.sort(hits.ids[shown])), len(work_of)):
+            editions[work_of[each]].append(each)
+        return Page([each for found in editions.values() for each in found], total, facets)
+
+    def _first(self, columns: HitColumns, count: int) -> list[int]:
+        return first_hits(self.snapshot.connection, self._clusters_of, columns, self.query, self.order, count)
+
+    def _columns_of(self, ids: Integers) -> HitColumns:
+        return self.columns.of(self.snapshot.connection, self.snapshot.revision, ids)
+
+    def _clusters_of(self, record_keys: list[int]) -> list[int]:
+        return self.columns.clusters_of(self.snapshot.connection, self.snapshot.revision, record_keys)
