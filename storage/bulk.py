@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeAlias, TypeVar
@@ -97,6 +98,21 @@ def fetch(connection: sa.Connection, query: Select) -> Rows:
     return rows
 
 
+def fetch_records(connection: sa.Connection, query: Select, values: Mapping[str, object]) -> Rows:
+    """As `fetch`, for a query that is built once and run often, and whose last column is a record's bytes."""
+    if connection.dialect.name == "sqlite":
+        with suppress(sa.exc.DataError):  # Together they are larger than a value may be.
+            packed, data = connection.execute(_with_bytes_joined(query), values).one()
+            rows: list[list[Any]] = json.loads(packed)
+            end = 0
+            for row in rows:
+                start, end = end, end + row[-1]
+                row[-1] = data[start:end]
+            if end == len(data):  # An old SQLite stops at a NUL.
+                return rows
+    return connection.execute(query, values).all()
+
+
 def fetch_ids(connection: sa.Connection, query: Select, values: Mapping[str, object] | None = None) -> list[int]:
     """The values of a query for one integer column, in no particular order.
 
@@ -132,6 +148,13 @@ def _gathered(query: Select, postgresql: bool) -> sa.Select[Any]:
 
 
 _gathered_once = lru_cache(maxsize=256)(_gathered)
+
+
+@lru_cache(maxsize=16)
+def _with_bytes_joined(query: Select) -> Select:
+    *others, data = query.subquery().columns
+    rows = sa.func.json_group_array(sa.func.json_array(*others, sa.func.length(data)))
+    return sa.select(rows, sa.cast(sa.func.coalesce(sa.func.group_concat(data, ""), ""), sa.LargeBinary))
 
 
 def _bound(connection: sa.Connection, table: sa.Table, names: Sequence[str], rows: Rows) -> list[Any]:

@@ -13,7 +13,7 @@ from zbroker.catalogue import holdings_links, sources
 from zbroker.catalogue.revisions import last_revision
 from zbroker.catalogue.search import scan, summaries
 from zbroker.catalogue.search.evaluate import ClustersOf, Search
-from zbroker.catalogue.stored_members import StoredMember, in_order, note_stored_fullness, read_members
+from zbroker.catalogue.stored_members import StoredMember, in_order, read_members
 from zbroker.catalogue.stored_works import works_of
 from zbroker.matching.cluster import Cluster
 from zbroker.matching.merging import DefaultMergeRule, Member, MergeRule
@@ -122,11 +122,9 @@ class Snapshot:
         """The live ones among `ids`, in the order given. A caller that wants only their records needs no works."""
         for some in bulk.batches(ids, _BATCH):
             found: dict[int, list[Member]] = {}
-            stored_members = self._members(members.c.cluster_id, some)
-            for stored in stored_members:
+            for stored in self._members(members.c.cluster_id, some):
                 found.setdefault(stored.cluster_id, []).append(stored.member)
             with self._reading() as connection:
-                note_stored_fullness(connection, stored_members)
                 works = works_of(connection, found) if with_works else {}
             for each in some:
                 if each in found:

@@ -7,8 +7,8 @@ from bibliographic ones, so an id that one of each has is not shared.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -34,14 +34,11 @@ _other_member = members.alias("other_member")
 _IS_SHOWN = sa.exists().where(_other_member.c.record_id == _other.c.id).correlate_except(_other_member)
 _NAMESAKE = (*_SAME_ID, _other.c.id != records.c.id, _IS_SHOWN)
 #: Only a bibliographic record has a fingerprint. An entry of the first format counts fullness in another way.
-_FULLNESS = sa.select(entries.c.record_id, entries.c.fullness).where(
-    bulk.among_given(entries.c.record_id, "keys"),
-    entries.c.format.is_not(None),
-    members.c.record_id == entries.c.record_id,
-    members.c.fingerprint.is_not(None),
+_FULLNESS = sa.select(entries.c.fullness).where(
+    entries.c.record_id == members.c.record_id, entries.c.format.is_not(None), members.c.fingerprint.is_not(None)
 )
-#: Describing fewer members costs less than a query.
-_LARGE_CLUSTER = 4
+#: So few ids are a server's page, which is fetched at once for the sake of its other threads. More would take memory.
+_PAGE = 100
 
 
 class StoredMember(NamedTuple):
@@ -56,13 +53,16 @@ def read_members(
     connection: sa.Connection, by: sa.Column[int], ids: Iterable[int], source_names: Mapping[int, str]
 ) -> list[StoredMember]:
     """The live records that have one of `ids` in a column of `members`, in no particular order."""
-    # Fetch row by row, because `bulk.fetch` would spend longer on encoding the records' bytes as JSON.
-    rows = connection.execute(_members(by), {"ids": list(ids)}).all()
-    numbers = _numbers(connection, [row[0] for row in rows if row[-2]])
-    holdings = _holdings_records(connection, [row[0] for row in rows if row[-1]], source_names)
-    received = received_records(connection, [row[0] for row in rows if row.syntax == EDITED])
+    values = {"ids": list(ids)}
+    if len(values["ids"]) <= _PAGE:
+        rows = bulk.fetch_records(connection, _members(by), values)
+    else:
+        rows = connection.execute(_members(by), values).all()
+    numbers = _numbers(connection, [row[0] for row in rows if row[1]])
+    holdings = _holdings_records(connection, [row[0] for row in rows if row[2]], source_names)
+    received = received_records(connection, [row[0] for row in rows if row[-3] == EDITED])
     found = []
-    for key, cluster_id, source_id, local_id, data, syntax, encoding, _, _ in rows:
+    for key, _, _, cluster_id, source_id, local_id, fullness, syntax, encoding, data in rows:
         stored = RawRecord(data, syntax, encoding)
         member = Member(
             source_names[source_id],
@@ -71,16 +71,10 @@ def read_members(
             holdings_records=holdings.get(key, ()),
             edited=stored if key in received else None,
         )
+        if fullness is not None:
+            note_fullness(member, fullness)
         found.append(StoredMember(key, cluster_id, member))
     return found
-
-
-def note_stored_fullness(connection: sa.Connection, found: Sequence[StoredMember]) -> None:
-    """Give the members of large clusters the fullness that the index has for them."""
-    sizes = Counter(each.cluster_id for each in found)
-    if wanted := {each.key: each.member for each in found if sizes[each.cluster_id] >= _LARGE_CLUSTER}:
-        for key, fullness in connection.execute(_FULLNESS, {"keys": list(wanted)}).all():
-            note_fullness(wanted[key], fullness)
 
 
 def in_order(member: Member) -> tuple[str, str, bytes]:
@@ -98,14 +92,15 @@ def follow_changes(connection: sa.Connection, keys: Collection[int]) -> None:
 def _members(by: sa.Column[int]) -> bulk.Select:
     return sa.select(
         members.c.record_id,
+        sa.exists().where(*_NAMESAKE),
+        sa.exists().where(links.c.attached_to == members.c.record_id),
         members.c.cluster_id,
         records.c.source_id,
         records.c.local_id,
-        contents.c.data,
+        _FULLNESS.scalar_subquery(),
         records.c.syntax,
         records.c.encoding,
-        sa.exists().where(*_NAMESAKE),
-        sa.exists().where(links.c.attached_to == members.c.record_id),
+        contents.c.data,
     ).where(
         bulk.among_given(by, "ids"), records.c.id == members.c.record_id, contents.c.record_id == members.c.record_id
     )

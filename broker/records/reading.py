@@ -65,14 +65,14 @@ def local_id(raw: RawRecord) -> str | None:
 
 def plainly_lacks(data: bytes, tag: str) -> bool:
     """Whether a glance at its directory shows that a record is in MARC 21, and has no field with this tag."""
-    return bool(_directory_without(tag).match(data)) and data.count(b"\x1d") == 1
+    return data.find(b"\x1d") == len(data) - 1 and bool(_directory_without(tag).match(data))
 
 
 @cache
 def _directory_without(tag: str) -> re.Pattern[bytes]:
     # A 245 and no 200 rule out UNIMARC, whose crosswalk would give other tags.
-    entries = rf"(?:(?!{tag}|200|245)\d{{12}})*+"
-    return re.compile(rf"\d{{5}}[^\x1e]{{19}}{entries}245\d{{9}}{entries}\x1e".encode())
+    entries = rf"(?:(?!{tag}|200|245)[0-9]{{12}})*+"
+    return re.compile(rf"[0-9]{{5}}[^\x1e]{{19}}{entries}245[0-9]{{9}}{entries}\x1e".encode())
 
 
 def _too_large(raw: RawRecord) -> str:
