@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import sys
+import traceback
+from collections.abc import MutableMapping
 from typing import Any, TextIO
 
 #: Below DEBUG: one event for each APDU.
@@ -49,6 +51,13 @@ class Log:
             self._logger.log(level, *arguments, extra=options["extra"])
 
 
+def _traceback_as_value(_logger: object, _level: str, entry: MutableMapping[str, Any]) -> MutableMapping[str, Any]:
+    """Show an exception as plain text. structlog would show its local variables, which may hold passwords."""
+    if raised := entry.pop("exc_info", None):
+        entry["error"] = "".join(traceback.format_exception(*raised))
+    return entry
+
+
 def configure_logging(
     *, verbosity: int = 1, json: bool = False, trace: bool = False, stream: TextIO | None = None
 ) -> None:
@@ -60,6 +69,7 @@ def configure_logging(
     processors: list[Any] = [
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso"),
+        _traceback_as_value,
         structlog.stdlib.ProcessorFormatter.remove_processors_meta,
         structlog.processors.JSONRenderer(default=str) if json else console,
     ]
