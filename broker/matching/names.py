@@ -1,7 +1,6 @@
 """Who is responsible: authors, bodies, editors, translators and performers."""
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
 from rapidfuzz.distance import OSA
@@ -10,7 +9,7 @@ from zbroker.matching.scripts import ALPHABETS, EAST_ASIAN, HAN, ROMANISED, has_
 from zbroker.matching.signals import MISSING, Degree, Signal, agrees, differs, objection, partly, similar, slip, weak
 from zbroker.matching.wording import absent, alike, disagree, mostly_within, standard, vocabulary
 from zbroker.records.description import NAMES, Description
-from zbroker.records.description_fields import lazy, subfield_reader
+from zbroker.records.description_fields import lazy, remembered, subfield_reader
 from zbroker.records.folding import words
 
 _PARTICLES = vocabulary("ibn bin abd abu abi ben da dos ter ten sir jr mrs")
@@ -60,18 +59,28 @@ def without_particles(found: list[str]) -> list[str]:
     return [word for word in found if word not in _PARTICLES and len(word) > 1] or found
 
 
-@lru_cache(maxsize=4096)
 def _name(tag: str, field: str, language: str | None) -> Name:
     if not tag.endswith("00"):
-        found = standard(" ".join(subfield_reader("abn")(field)))
-        return Name(False, tuple(word for word in found if word not in _FILLER))
+        return _body(field)
+    name = _person(field)
+    return name._replace(east_asian=True) if language in EAST_ASIAN else name
+
+
+@remembered
+def _body(field: str) -> Name:
+    found = standard(" ".join(subfield_reader("abn")(field)))
+    return Name(False, tuple(word for word in found if word not in _FILLER))
+
+
+@remembered
+def _person(field: str) -> Name:
     forenames = words(" ".join(subfield_reader("aD")(field.replace("\x1fD", ",\x1fD"))).partition(",")[2])
     born = _BIRTH.match(" ".join(subfield_reader("d")(field)))
     name = Name(True, tuple(surname(field)), tuple(forenames), int(born[1]) if born else 0)
     if script_of(name.letters) in (HAN, "HANGUL"):  # written as one word, with or without a comma
         whole = "".join(standard(" ".join(subfield_reader("aD")(field))))
         return Name(True, (whole,), (), name.born, east_asian=True)
-    return name._replace(east_asian=True) if language in EAST_ASIAN else name
+    return name
 
 
 class Names:
