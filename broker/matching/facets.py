@@ -83,7 +83,7 @@ def _count(clusters: Iterable[Iterable[object]], key: Callable[[str], str]) -> t
     counts: Counter[str] = Counter()
     spellings: defaultdict[str, list[str]] = defaultdict(list)
     for values in clusters:
-        texts = set(map(str, filter(None, values)))
+        texts = set(filter(key, map(str, filter(None, values))))  # No query could ask for a value without words.
         counts.update(set(map(key, texts)))
         for text in texts:
             spellings[key(text)].append(text)

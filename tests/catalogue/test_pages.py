@@ -10,6 +10,7 @@ from support.marc import book, iso2709
 from zbroker.catalogue import pages
 from zbroker.catalogue.search.columns import ClusterColumns
 from zbroker.catalogue.snapshot import Snapshot
+from zbroker.matching.facets import count_facets
 from zbroker.matching.merging import member
 from zbroker.records.reading import read
 from zbroker.storage.store import Store
@@ -85,6 +86,12 @@ def test_each_facet_value_is_a_query_that_finds_its_clusters(catalogue):
     for name, values in facets.items():
         for value, count in values:
             assert catalogue.search(f'{name}=="{value}"').total >= count, (name, value)
+
+
+def test_a_heading_without_words_is_no_facet_value(catalogue):
+    catalogue.add([book("a", "Typee", "Melville, Herman", 1846, "653 __$a???", "653 __$aSea")], source="north")
+    found = catalogue.search("*")
+    assert found.facets["subject"] == count_facets(found)["subject"] == (("Sea", 1),)
 
 
 def test_a_subtitle_does_not_count_against_a_title(catalogue):

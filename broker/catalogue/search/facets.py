@@ -28,7 +28,7 @@ Integers = NDArray[np.int64]
 _FACET_SHIFT, _VALUE_SHIFT, _SPELLING_SHIFT = 60, 30, 1
 _SPELLING_MASK = (1 << _VALUE_SHIFT) - 1
 _REPEATS = 1
-#: Stands for an empty text, which is no value.
+#: Stands for a text without words, which is no value.
 _NO_VALUE = -1
 #: The facets that may have as many values as there are hits, and how many of their values are given.
 _OPEN_ENDED = ("author", "subject")
@@ -50,7 +50,7 @@ class _Spellings(dict[str, int]):
 
     def __init__(self, facet: str) -> None:
         self._shown = _AS_SHOWN.get(facet, str)
-        self._by_spelling = {"": _NO_VALUE}
+        self._by_spelling: dict[str, int] = {}
         self.first_code = FACETS.index(facet) << _FACET_SHIFT
         self._key = spelling_key(facet)
         self._values: dict[str, int] = {}
@@ -58,11 +58,11 @@ class _Spellings(dict[str, int]):
 
     def __missing__(self, stored: str) -> int:
         text = self._shown(stored)
-        if text not in self._by_spelling:
-            value = self._values.setdefault(self._key(text), len(self._values))
+        if text not in self._by_spelling and (key := self._key(text)):
+            value = self._values.setdefault(key, len(self._values))
             self._by_spelling[text] = self.first_code | value << _VALUE_SHIFT | len(self._texts) << _SPELLING_SHIFT
             self._texts.append(text)
-        code = self[stored] = self._by_spelling[text]
+        code = self[stored] = self._by_spelling.get(text, _NO_VALUE)
         return code
 
     def text(self, code: int) -> str:
