@@ -131,7 +131,7 @@ def check_for_targets(query: Query) -> None:
 
 def _store_only(field: str) -> QueryError:
     return QueryError(
-        f"{field} can be searched only in a store, not at a live target; name a store and no target",
+        f"{field} can be searched only in a store, not at a live target; search a store instead",
         condition=conditions.UNSUPPORTED_USE,
     )
 

@@ -9,7 +9,7 @@ from fastapi import APIRouter, FastAPI
 from zbroker.web import api, assets, pages
 from zbroker.web.guards import Guards
 from zbroker.web.oai import routes as oai
-from zbroker.web.problems import EXPECTED, explain_problem
+from zbroker.web.problems import EXPLAINED, explain_problem
 from zbroker.web.sru import routes as sru
 from zbroker.web.state import WebState
 
@@ -27,7 +27,7 @@ def make_app(state: WebState) -> Guards:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: f"{route.endpoint.__module__.rpartition('.')[2]}_{route.name}",
-        exception_handlers=dict.fromkeys(EXPECTED, explain_problem),
+        exception_handlers=dict.fromkeys(EXPLAINED, explain_problem),
     )
     app.state.shared = state
     for router in ROUTERS:

@@ -44,7 +44,8 @@ class Review:
         self._nursery = nursery
         #: Two records, each as SOURCE:ID, for each pair that has been found.
         self._pairs: list[tuple[str, str]] = []
-        self._seen: set[frozenset[int]] = set()
+        #: Those pairs by their clusters and by their records. Undoing a merge changes a cluster's id.
+        self._seen: set[frozenset[int | str]] = set()
         #: The positions of pairs that were found to need no more review.
         self._settled: set[int] = set()
         #: The recent decisions that have been undone, or that took others back.
@@ -165,9 +166,11 @@ class Review:
             self._exhausted = len(found) < count
             for pair in found:
                 self._last = pair
-                if frozenset(pair.clusters) not in self._seen:
-                    self._seen.add(frozenset(pair.clusters))
-                    self._pairs.append((record_name(pair.one), record_name(pair.other)))
+                records = record_name(pair.one), record_name(pair.other)
+                names: set[frozenset[int | str]] = {frozenset(pair.clusters), frozenset(records)}
+                if self._seen.isdisjoint(names):
+                    self._pairs.append(records)
+                self._seen |= names
         self._seeking = None
         ended.set()
 

@@ -22,6 +22,8 @@ class Title(NamedTuple):
     other_editions: Sequence[zbroker.Cluster]
     #: How many there are in all.
     other_editions_total: int
+    #: What the live search that found it missed. Those targets may hold it too.
+    omissions: Sequence[str] = ()
 
 
 async def stored_cluster(state: WebState, reference: str) -> zbroker.Cluster:
@@ -44,4 +46,4 @@ async def found_title(state: WebState, options: SearchOptions, record: str) -> T
     listing = await Search(state, options).finished()
     cluster = await state.in_thread(listing.title_with, record)
     others = [each for each in listing.result if each.work == cluster.work and each is not cluster]
-    return Title(cluster, others[:_EDITIONS_SHOWN], len(others))
+    return Title(cluster, others[:_EDITIONS_SHOWN], len(others), listing.result.omissions if listing.is_live else ())

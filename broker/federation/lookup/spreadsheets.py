@@ -106,13 +106,13 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     known = marked or encoding or _unmarked_utf16(data)
     try:
         text, guessed = data.decode(known or "utf-8"), False
-    except LookupError:
-        raise UsageError(f"there is no text encoding called {encoding!r}") from None
     except UnicodeError as error:
         if known:
             raise UsageError(f"this is not {known} text ({error}): name its encoding, or {_SAVE_AS}") from error
         # Digits are the same in every legacy code page, and dashes and spaces in all those of Windows.
         text, guessed = data.decode("cp1252", "replace"), True
+    except (LookupError, ValueError):
+        raise UsageError(f"there is no text encoding called {encoding!r}") from None
     return text.rstrip("\x00\x1a"), guessed
 
 

@@ -112,6 +112,9 @@ class Title(Cluster):
     records: list[RecordInFull]  # type: ignore[assignment]
     other_editions: list[Cluster] = Field(description="The first 20. A search for `work=` gives them all.")
     other_editions_total: int
+    omissions: list[str] = Field(
+        description="Each live target that failed or gave only some hits, and may hold it too."
+    )
 
 
 class Line(BaseModel):

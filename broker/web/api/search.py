@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -99,11 +100,14 @@ async def search_records(request: Request, suffix: Suffix, options: Annotated[Fi
     state = state_of(request)
     if options.record:
         found = await found_title(state, options, options.record)
-        return await state.in_thread(title_file, found.cluster, suffix, options.member)
+        file = await state.in_thread(title_file, found.cluster, suffix, options.member)
+        return _with_omissions(file, found.omissions)
     listing = await Search(state, options).finished()
     if listing.result.status == "failed":  # An empty file would pass for no hits.
         raise HTTPException(502, "Every target failed.")
-    return await state.in_thread(lambda: records_file(listing.clusters, "results", suffix))
+    name = "results" if listing.result.status == "complete" else "results-incomplete"
+    file = await state.in_thread(lambda: records_file(listing.clusters, name, suffix))
+    return _with_omissions(file, listing.result.omissions if listing.is_live else ())
 
 
 @router.get("/titles/{id}", **schemas.gives(schemas.Title))
@@ -122,6 +126,13 @@ async def title_records(
     return await state.in_thread(title_file, await stored_cluster(state, id), suffix, member)
 
 
+def _with_omissions(file: Response, omissions: Sequence[str]) -> Response:
+    """Say in a header how many targets' records a file may lack, since its content cannot."""
+    if omissions:
+        file.headers["Incomplete-Targets"] = str(len(omissions))
+    return file
+
+
 def _in_full(title: Title) -> dict[str, Any]:
     cluster = title.cluster
     return cluster.as_json() | {
@@ -129,4 +140,5 @@ def _in_full(title: Title) -> dict[str, Any]:
         "records": [member.as_json() | {"marc": marc_of(member).as_dict()} for member in cluster.records],
         "other_editions": [each.as_json() for each in title.other_editions],
         "other_editions_total": title.other_editions_total,
+        "omissions": title.omissions,
     }

@@ -32,13 +32,16 @@ async def search(request: Request, options: Annotated[SearchOptions, Query()]) -
     async def from_store() -> Response:
         return await page(request, "results.html", **_values(request, options, await started.finished()))
 
+    async def refuse(error: zbroker.QueryError) -> Response:
+        return await page(request, "query_error.html", status=400, options=options, error=error)
+
     try:
         started = Search(state, paged(options))
         if started.is_live:
-            return GrowingResponse(state, started, _LivePage(request, options).next_piece, HTML)
+            return GrowingResponse(state, started, _LivePage(request, options).next_piece, HTML, refuse)
         return await state.answer_from_store(request, from_store)
     except zbroker.QueryError as error:
-        return await page(request, "query_error.html", status=400, options=options, error=error)
+        return await refuse(error)
 
 
 def paged(options: SearchOptions) -> SearchOptions:

@@ -1,7 +1,10 @@
 """The JSON: that it is the library's own, and that the OpenAPI document describes it."""
 
+import io
 import json
+import logging
 import threading
+from itertools import takewhile
 
 import pytest
 from pydantic import TypeAdapter
@@ -122,6 +125,48 @@ def test_updates_come_as_lines_and_a_failed_target_is_never_zero_hits(web, libra
     assert {client.get(path).status_code for path in ("api/sources", "api/review", "api/titles/1", "review")} == {404}
 
 
+def test_a_live_title_and_its_files_tell_of_a_target_that_failed(web, libraries):
+    north = libraries.open("north", [book("n", "Typee", "Melville, Herman", 1846)])
+    client = web(targets=[north.profile, libraries.closed("closed")])
+    found_by = "q=typee&record=north:n"
+    [omission] = checked(client.get(f"api/search/title?{found_by}"), schemas.Title)["omissions"]
+    assert omission.startswith("closed: ")
+    assert "1 library did not give every hit" in client.get(f"search/title?{found_by}").text
+    for query in (found_by, "q=typee"):
+        assert client.get(f"api/search/records.mrc?{query}").headers["incomplete-targets"] == "1"
+        assert "incomplete-targets" not in client.get(f"api/search/records.mrc?{query}&target=north").headers
+    assert "results-incomplete.mrc" in client.get("api/search/records.mrc?q=typee").headers["content-disposition"]
+    assert "Only 1 of the 2 libraries was asked" in client.get(f"search/title?{found_by}&target=north").text
+
+
+def test_a_field_that_only_a_store_has_is_explained_beside_the_search_form(client):
+    response = client.get("search?q=source%3Dnorth&live=true")
+    assert response.status_code == 400
+    assert 'value="source=north"' in response.text and "only in a store" in response.text
+
+
+def test_a_mistake_is_named_by_its_field(client):
+    assert client.get("api/search?q=sea&year=").json()["error"].startswith("year: ")
+    error = client.post("api/decisions", json={"kind": "merge", "records": [1, 2]}, auth=LOGIN).json()["error"]
+    assert error == "records: Input should be a valid string"
+    error = client.post("api/lookups", data={"numbers": isbn(1), "encoding": "a\0"}).json()["error"]
+    assert "no text encoding called" in error
+
+
+@pytest.mark.parametrize("as_json", [False, True])
+def test_a_fault_of_ours_is_answered_in_json_and_logged_without_the_login(client, monkeypatch, as_json):
+    logger = logging.getLogger("zbroker")
+    for name, value in {"handlers": [], "propagate": True, "level": logger.level}.items():
+        monkeypatch.setattr(logger, name, value)
+    zbroker.configure_logging(verbosity=0, json=as_json, stream=(log := io.StringIO()))
+    monkeypatch.setattr(zbroker.Catalogue, "cluster", lambda *_: 1 / 0)
+    response = client.get("api/titles/1", auth=LOGIN, headers={"Connection": "close"})
+    assert (response.status_code, list(response.json())) == (500, ["error"])
+    until(lambda: "ZeroDivisionError" in log.getvalue())
+    assert "stored_cluster" in log.getvalue()
+    assert response.request.headers["authorization"].split()[1] not in log.getvalue()
+
+
 def test_a_search_shows_what_was_written_a_moment_ago(web, tmp_path):
     client = web(store=filled(tmp_path / "union.db", north=shelf(1)))
     for count in (1, 2):
@@ -182,6 +227,22 @@ def test_a_pair_comes_back_when_its_decision_is_undone_outside_the_server(client
         assert client.get("api/review").json()["pair"] != pair
         catalogue.undo(catalogue.decisions(limit=1)[0].id)
     assert client.get("api/review").json()["pair"] == pair
+
+
+def test_a_pair_whose_merge_is_undone_is_listed_once(web, monkeypatch, tmp_path):
+    monkeypatch.setattr(review, "_SECONDS_FOR_A_PAIR", 170)
+    with demo.running_catalogues() as targets:
+        demo.fill_store(str(tmp_path / "union.db"), targets)
+    client = web(store=tmp_path / "union.db", users=dict([LOGIN]))
+
+    def open_pairs():
+        found = takewhile(bool, (client.get(f"api/review?at={at}").json()["pair"] for at in range(99)))
+        return [[f"{each['source']}:{each['id']}" for each in pair["records"]] for pair in found]
+
+    before = open_pairs()
+    decision = client.post("api/decisions", json={"kind": "merge", "records": before[0]}, auth=LOGIN).json()
+    client.post(f"api/decisions/{decision['id']}/undo", auth=LOGIN)
+    assert open_pairs() == before
 
 
 def test_sources_show_their_runs_skipped_records_and_overlap(web, libraries, tmp_path):
