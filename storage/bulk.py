@@ -125,6 +125,11 @@ def fetch_ids(connection: sa.Connection, query: Select, values: Mapping[str, obj
     return ids
 
 
+def fetch_ids_as_text(connection: sa.Connection, query: Select, values: Mapping[str, object]) -> str:
+    """As `fetch_ids` for a query that is run often, but as one text with spaces between the numbers."""
+    return connection.scalar(_spaced(query, connection.dialect.name == "postgresql"), values) or ""
+
+
 def prefer_indexes(connection: sa.Connection) -> None:
     """For the rest of a transaction that looks up many keys. Write transactions do this by themselves.
 
@@ -148,6 +153,12 @@ def _gathered(query: Select, postgresql: bool) -> sa.Select[Any]:
 
 
 _gathered_once = lru_cache(maxsize=256)(_gathered)
+
+
+@lru_cache(maxsize=256)
+def _spaced(query: Select, postgresql: bool) -> sa.Select[str]:
+    [column] = query.subquery().columns
+    return sa.select(sa.func.aggregate_strings(sa.cast(column, sa.Text) if postgresql else column, " "))
 
 
 @lru_cache(maxsize=16)

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from zbroker.catalogue.revisions import current_state
 from zbroker.catalogue.search.columns import ClusterColumns, HitColumns
 from zbroker.catalogue.search.facets import Integers
+from zbroker.catalogue.search.lookups import RecentLookups
 from zbroker.catalogue.search.ordering import first_hits
 from zbroker.catalogue.selection import select_ids
 from zbroker.catalogue.snapshot import Snapshot
@@ -25,6 +27,7 @@ from zbroker.errors import UsageError
 from zbroker.matching.facets import FacetValue
 from zbroker.query.sort_order import SortOrder
 from zbroker.query.tree import Query
+from zbroker.storage.fulltext import Lookup
 
 #: A search with fewer hits is quick enough to run again.
 _WORTH_REMEMBERING = 500
@@ -63,6 +66,7 @@ class Pager:
 
     def __init__(self) -> None:
         self._columns = ClusterColumns()
+        self._lookups = RecentLookups()
         self._lock = threading.Lock()
         #: Least recently used first.
         self._searches: OrderedDict[Hashable, _Hits] = OrderedDict()
@@ -82,13 +86,16 @@ class Pager:
         if offset < 0 or (limit or 0) < 0:
             raise UsageError(f"the offset and the limit must be 0 or more, not {offset if offset < 0 else limit}")
         snapshot.map_into_memory()
-        key = (current_state(snapshot.connection), query, source)
+        state = current_state(snapshot.connection)
+        key = (state, query, source)
+        clusters_of = partial(self._columns.clusters_of, snapshot.connection, snapshot.revision)
+        find = partial(self._lookups.clusters, snapshot.connection, state, clusters_of=clusters_of)
         with self._lock:
             hits = self._searches.setdefault(key, _Hits())
             self._searches.move_to_end(key)
         try:
             with hits.lock:
-                search = _Search(snapshot, self._columns, hits, query, source, order)
+                search = _Search(snapshot, self._columns, find, hits, query, source, order)
                 return search.page_of_works(offset, limit) if by_work else search.page(offset, limit)
         finally:
             self._forget_some(key, hits)
@@ -109,6 +116,7 @@ class _Search:
 
     snapshot: Snapshot
     columns: ClusterColumns
+    find_clusters: Callable[[Lookup], Integers]
     hits: _Hits
     query: Query
     source: str | None
@@ -118,7 +126,7 @@ class _Search:
         hits = self.hits
         columns: HitColumns | None = None
         if hits.ids is None:
-            ids = select_ids(self.snapshot, self.query, self.source, self._clusters_of)
+            ids = select_ids(self.snapshot, self.query, self.source, lambda lookup: self.find_clusters(lookup).tolist())
             columns = self._columns_of(np.array(ids, np.int64))
             hits.facets = columns.codes.count(columns.facet_codes())
             hits.ids = columns.ids
@@ -154,10 +162,7 @@ class _Search:
         return Page([each for found in editions.values() for each in found], total, facets)
 
     def _first(self, columns: HitColumns, count: int) -> list[int]:
-        return first_hits(self.snapshot.connection, self._clusters_of, columns, self.query, self.order, count)
+        return first_hits(self.snapshot.connection, self.find_clusters, columns, self.query, self.order, count)
 
     def _columns_of(self, ids: Integers) -> HitColumns:
         return self.columns.of(self.snapshot.connection, self.snapshot.revision, ids)
-
-    def _clusters_of(self, record_keys: list[int]) -> list[int]:
-        return self.columns.clusters_of(self.snapshot.connection, self.snapshot.revision, record_keys)

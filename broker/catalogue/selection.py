@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from zbroker.catalogue.references import follow
-from zbroker.catalogue.search.evaluate import ClustersOf
+from zbroker.catalogue.search.evaluate import FindClusters
 from zbroker.catalogue.snapshot import Snapshot
 from zbroker.errors import DiagnosticError, QueryError
 from zbroker.matching.cluster import Change
@@ -25,11 +25,11 @@ def as_query(query: str | Query | None) -> Query:
 
 
 def select_ids(
-    snapshot: Snapshot, query: Query, source: str | None, clusters_of: ClustersOf | None = None
+    snapshot: Snapshot, query: Query, source: str | None, find_clusters: FindClusters | None = None
 ) -> list[int]:
     """The ids of the clusters that the query finds, and that the source has a record in."""
     try:
-        found = snapshot.search(query, source=source, clusters_of=clusters_of)
+        found = snapshot.search(query, source=source, find_clusters=find_clusters)
     except DiagnosticError as error:
         condition = next((each.bib1 for each in error.diagnostics), None)
         raise QueryError(f"the store cannot run this query: {error.reason}", condition=condition) from error

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from zbroker.catalogue import holdings_links, sources
 from zbroker.catalogue.revisions import last_revision
 from zbroker.catalogue.search import scan, summaries
-from zbroker.catalogue.search.evaluate import ClustersOf, Search
+from zbroker.catalogue.search.evaluate import FindClusters, Search
 from zbroker.catalogue.stored_members import StoredMember, in_order, read_members
 from zbroker.catalogue.stored_works import works_of
 from zbroker.matching.cluster import Cluster
@@ -85,11 +85,11 @@ class Snapshot:
         *,
         source: str | None = None,
         result_sets: Mapping[str, Iterable[int]] | None = None,
-        clusters_of: ClustersOf | None = None,
+        find_clusters: FindClusters | None = None,
     ) -> list[int]:
         """Ids in ascending order, or a DiagnosticError that says what the store cannot search for."""
         with self._reading() as connection:
-            found = Search(connection, self._source_id(source), result_sets or {}, clusters_of).run(query)
+            found = Search(connection, self._source_id(source), result_sets or {}, find_clusters).run(query)
         return sorted(self.without_attached(found, of_records=source is not None))
 
     def without_attached(self, ids: Collection[int], *, of_records: bool = False) -> Collection[int]:

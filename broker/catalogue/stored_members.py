@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import sqlalchemy as sa
 
@@ -19,6 +19,7 @@ from zbroker.catalogue.source_rules import received_records
 from zbroker.matching.merging import Member
 from zbroker.matching.merging.member import note_fullness
 from zbroker.records.edited import EDITED
+from zbroker.records.model import Kind
 from zbroker.records.raw import RawRecord
 from zbroker.storage import bulk
 from zbroker.storage.bulk import among
@@ -33,9 +34,10 @@ _other_member = members.alias("other_member")
 #: Neither deleted nor suppressed.
 _IS_SHOWN = sa.exists().where(_other_member.c.record_id == _other.c.id).correlate_except(_other_member)
 _NAMESAKE = (*_SAME_ID, _other.c.id != records.c.id, _IS_SHOWN)
-#: Only a bibliographic record has a fingerprint. An entry of the first format counts fullness in another way.
+#: Of a bibliographic record: any other has its kind as its format. An entry that awaits the rebuild has no format,
+#: and counts fullness in another way.
 _FULLNESS = sa.select(entries.c.fullness).where(
-    entries.c.record_id == members.c.record_id, entries.c.format.is_not(None), members.c.fingerprint.is_not(None)
+    entries.c.record_id == members.c.record_id, *(entries.c.format != kind for kind in get_args(Kind))
 )
 #: So few ids are a server's page, which is fetched at once for the sake of its other threads. More would take memory.
 _PAGE = 100

@@ -28,7 +28,7 @@ T = TypeVar("T")
 SORT_LENGTH = 80
 #: What a word is worth in each field of a record, best first.
 _WEIGHTS = {"title": 1.0, "author": 0.75, "subject": 0.375}
-_WORDS_SHARE, _TITLE_SHARE, _DOUBLED_HOLDERS = 0.6, 0.4, 0.1
+_WORDS_SHARE, TITLE_SHARE, _DOUBLED_HOLDERS = 0.6, 0.4, 0.1
 #: Later words of a long query are searched for, but are not weighed.
 _MOST_WORDS = 12
 
@@ -100,7 +100,7 @@ class Relevance:
             return 0.0
         covered = len(self._title_words.intersection(proper)) / len(proper)
         position = f" {sort_title} ".find(self._phrase)
-        return _TITLE_SHARE * (0.5 * covered + 0.25 * (position >= 0) + 0.25 * (position == 0))
+        return TITLE_SHARE * (0.5 * covered + 0.25 * (position >= 0) + 0.25 * (position == 0))
 
 
 def word_clauses(clause: Clause) -> list[Clause]:

@@ -8,11 +8,13 @@ import zbroker
 from support.command import run
 from support.marc import book, iso2709
 from zbroker.catalogue import pages
+from zbroker.catalogue.search import lookups
 from zbroker.catalogue.search.columns import ClusterColumns
 from zbroker.catalogue.snapshot import Snapshot
 from zbroker.matching.facets import count_facets
 from zbroker.matching.merging import member
 from zbroker.records.reading import read
+from zbroker.storage import bulk
 from zbroker.storage.store import Store
 
 TITLES = ["Almanac", "Beowulf", "Candide", "Dracula", "Emma", "Faust", "Germinal"]
@@ -22,6 +24,7 @@ TITLES = ["Almanac", "Beowulf", "Candide", "Dracula", "Emma", "Faust", "Germinal
 def union(store_location, monkeypatch):
     monkeypatch.setattr(pages, "_WORTH_REMEMBERING", 2)
     monkeypatch.setattr(pages, "_SORTED_AHEAD", 2)
+    monkeypatch.setattr(lookups, "_WORTH_REMEMBERING", 1)
     with zbroker.Catalogue(store_location) as catalogue:
         catalogue.add([book(title, title, "Anon", 1900 + at % 2) for at, title in enumerate(TITLES)], source="north")
         yield catalogue
@@ -49,6 +52,21 @@ def test_what_is_remembered_follows_another_writer(union, store_location):
     assert (titles(found), found.total) == (["Candide", "Dracula"], 6)
     assert found.facets["author"] == (("Anon", 5), ("Voltaire", 1))
     assert found.facets["source"] == (("north", 6), ("south", 1))
+
+
+def test_a_common_word_is_looked_up_once_until_it_is_pushed_out_or_the_store_changes(union, monkeypatch):
+    asked, fetch = [], bulk.fetch_ids_as_text
+    monkeypatch.setattr(bulk, "fetch_ids_as_text", lambda *given: asked.append(given) or fetch(*given))
+    monkeypatch.setattr(lookups, "_MOST_IDS", len(TITLES) + 1)
+
+    def search(query):
+        asked.clear()
+        return union.search(query, limit=0).total, len(asked)
+
+    assert (search("author=anon"), search("author=anon and year=1901")) == ((7, 1), (3, 0))
+    assert (search("publisher=harbor"), search("author=anon and year=1900")) == ((7, 1), (4, 1))
+    union.delete("north", ["Beowulf"])
+    assert search("author=anon and year=1901") == (2, 1)
 
 
 def test_snapshots_of_different_ages_each_get_their_own_values(union, store_location):
@@ -112,6 +130,13 @@ def test_the_broker_and_the_command_page_through_a_store(union, store_location):
 def test_live_targets_have_no_offset():
     with pytest.raises(zbroker.UsageError, match="raise the limit"):
         zbroker.search("whale", ["127.0.0.1:1/Default"], offset=20)
+
+
+def test_a_record_that_is_not_bibliographic_is_never_the_base_however_full(catalogue):
+    headings = [f"100 1_$aMelville, Herman$d{year}" for year in range(1800, 1830)]
+    catalogue.add([iso2709("001 a", *headings, leader="00000nz  a2200000n  4500")], source="east")
+    catalogue.add([book("m", "Mardi", "Melville, Herman", 1849)], source="north")
+    assert catalogue.merge("east:a", "north:m").title == "Mardi"
 
 
 def test_a_popular_title_is_listed_without_reading_every_holders_record(catalogue, monkeypatch):

@@ -20,7 +20,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from zbroker.catalogue.search.facets import FacetCodes, Integers, run_starts
+from zbroker.catalogue.search.facets import FacetCodes, Integers
 from zbroker.catalogue.search.summaries import MemberSummary, member_summaries
 from zbroker.storage import bulk
 from zbroker.storage.tables.clusters import clusters, members
@@ -94,9 +94,8 @@ class ClusterColumns:
             rows = self._rows.take(ids)
             return HitColumns(ids, rows, self._titles[ids], self._authors[ids], self._pool, self._codes)
 
-    def clusters_of(self, connection: sa.Connection, revision: int, record_keys: list[int]) -> list[int]:
-        """The distinct clusters of some live records, in the connection's snapshot at `revision`."""
-        keys = np.array(record_keys, np.int64)
+    def clusters_of(self, connection: sa.Connection, revision: int, keys: Integers) -> Integers:
+        """The distinct clusters of some live records, in order, in the connection's snapshot at `revision`."""
         with self._lock:
             self._catch_up(connection, revision)
             self._make_room(0, int(keys.max(initial=0)))
@@ -107,9 +106,9 @@ class ClusterColumns:
         if not known.all():
             query = sa.select(members.c.cluster_id).where(bulk.among(members.c.record_id, keys[~known].tolist()))
             found = np.append(found, np.array(bulk.fetch_ids(connection, query), np.int64))
-        found.sort()
-        distinct: list[int] = found[run_starts(found)].tolist()
-        return distinct
+        present = np.zeros(found.max(initial=0) + 1, bool)
+        present[found] = True
+        return np.flatnonzero(present)
 
     def _clear(self) -> None:
         #: No row is of a cluster that changed between its reading and this revision.

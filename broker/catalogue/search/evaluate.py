@@ -34,8 +34,8 @@ from zbroker.storage.tables.entries import entries
 from zbroker.storage.tables.records import records
 
 Condition = sa.ColumnElement[bool]
-#: Gives the clusters of records more quickly than the store does.
-ClustersOf = Callable[[list[int]], list[int]]
+#: Gives the clusters of the records that a lookup finds, more quickly than the store does.
+FindClusters = Callable[[fulltext.Lookup], list[int]]
 
 #: The columns of the full-text index that hold each field's words. Those of a series are among the titles.
 INDEX_COLUMNS = {**TEXT_PARTS, "series": ("title",)}
@@ -55,12 +55,12 @@ class Search:
         connection: sa.Connection,
         source_id: int | None,
         result_sets: Mapping[str, Iterable[int]] | None = None,
-        clusters_of: ClustersOf | None = None,
+        find_clusters: FindClusters | None = None,
     ) -> None:
         self._connection = connection
         self._source_id = source_id
         self._result_sets = result_sets
-        self._clusters_of = clusters_of if source_id is None else None
+        self._find_clusters = find_clusters if source_id is None else None
         #: The column of `members` that holds the ids to be found.
         self.unit = members.c.cluster_id if source_id is None else members.c.record_id
 
@@ -70,11 +70,11 @@ class Search:
 
     def indexed_under(self, words: Sequence[Word], columns: Sequence[str], operator: Operator = "AND") -> list[int]:
         """The id of each member that has all these words, or with "OR" any of them, in these columns of the index."""
-        query, values = self._lookup(words, columns, operator)
-        if self._clusters_of:
-            return self._clusters_of(bulk.fetch_ids(self._connection, query, values))
-        found = _members_found(query, self._source_id is not None)
-        return bulk.fetch_ids(self._connection, found, {**values, "source_id": self._source_id})
+        lookup = index_lookup(self._connection, words, columns, operator)
+        if self._find_clusters:
+            return self._find_clusters(lookup)
+        found = _members_found(lookup.query, self._source_id is not None)
+        return bulk.fetch_ids(self._connection, found, {**lookup.values, "source_id": self._source_id})
 
     def ids(self, *conditions: Condition) -> list[int]:
         """The id of each member that meets the conditions. A cluster's comes once for each such member."""
@@ -135,7 +135,10 @@ class Search:
             return self._identified(clause)
         if clause.field not in TEXT_FIELDS:
             return self._coded(clause)
-        return self._text(clause) | self._coded(clause) if clause.field == "any" else self._text(clause)
+        found = self._text(clause)
+        if clause.field == "any":
+            found |= self._coded(clause)
+        return found
 
     def _broad(self, clause: Clause, few: Collection[int] | None) -> set[int]:
         conditions = [] if few is None else [bulk.among(self.unit, few)]
@@ -167,7 +170,8 @@ class Search:
             return set(self.indexed_under(wanted, INDEX_COLUMNS[clause.field]))
         conditions = [entries.c.record_id == members.c.record_id]
         if wanted:
-            conditions.append(self._lookup(wanted, INDEX_COLUMNS[clause.field]).condition(members.c.record_id))
+            lookup = index_lookup(self._connection, wanted, INDEX_COLUMNS[clause.field])
+            conditions.append(lookup.condition(members.c.record_id))
         found: set[int] = set()
         if old_index.cannot_decide(clause) and self._has_old_rows:
             candidates = self.scoped(sa.select(members.c.record_id).where(*conditions, old_index.IS_OLD_ROW))
@@ -188,10 +192,6 @@ class Search:
     def _coded(self, clause: Clause) -> set[int]:
         codes = [Word(code.text, code.prefix) for code in wanted_codes(clause)]
         return set(self.indexed_under(codes, ["codes"], "OR")) if codes else set()
-
-    def _lookup(self, words: Sequence[Word], columns: Sequence[str], operator: Operator = "AND") -> fulltext.Lookup:
-        as_indexed = [Word(word.text[:LONGEST_WORD], word.prefix) for word in dict.fromkeys(words)]
-        return fulltext.lookup(self._connection, as_indexed, columns, operator)
 
     def _identified(self, clause: Clause) -> set[int]:
         column, text = records.c.local_id, clause.text.strip()
@@ -228,6 +228,14 @@ class Search:
             return members.c.source_id.in_(source_ids)
         other = members.alias()
         return sa.exists().where(other.c.cluster_id == members.c.cluster_id, other.c.source_id.in_(source_ids))
+
+
+def index_lookup(
+    connection: sa.Connection, words: Sequence[Word], columns: Sequence[str], operator: Operator = "AND"
+) -> fulltext.Lookup:
+    """A lookup of words, which are cut short as the index has them."""
+    as_indexed = [Word(word.text[:LONGEST_WORD], word.prefix) for word in dict.fromkeys(words)]
+    return fulltext.lookup(connection, as_indexed, columns, operator)
 
 
 def has_word(column: sa.ColumnElement[Any], word: Word) -> Condition:

@@ -128,7 +128,8 @@ def _commonest(spellings: _Spellings, codes: Integers, counts: Integers, most: i
     starts = np.flatnonzero(run_starts(codes >> _VALUE_SHIFT))
     ends = np.append(starts[1:], len(codes))
     totals = np.add.reduceat(counts * (codes & _REPEATS == 0), starts)
-    chosen = np.flatnonzero(totals >= (np.partition(totals, -most)[-most] if len(totals) > most else 0))
+    # Most values are as rare as one another, which makes sorting several times as quick as partitioning.
+    chosen = np.flatnonzero(totals >= (np.sort(totals)[-most] if len(totals) > most else 0))
 
     texts = list(map(spellings.text, codes[starts[chosen]].tolist()))
     for at in np.flatnonzero(ends[chosen] - starts[chosen] > 1).tolist():

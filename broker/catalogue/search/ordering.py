@@ -5,7 +5,7 @@ Array arithmetic picks out the few hits that can be among the first. Only those 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,19 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from zbroker.catalogue.search.columns import HitColumns
-from zbroker.catalogue.search.evaluate import ClustersOf, Search, has_word
+from zbroker.catalogue.search.evaluate import has_word, index_lookup
 from zbroker.catalogue.search.facets import Integers
 from zbroker.query.sort_order import SortOrder
 from zbroker.query.tree import TEXT_FIELDS, Clause, Query
-from zbroker.records.relevance import Relevance, Tiebreak, holders_score, in_order, word_clauses
+from zbroker.records.relevance import TITLE_SHARE, Relevance, Tiebreak, holders_score, in_order, word_clauses
 from zbroker.records.searching import conjuncts, prepare
 from zbroker.storage import bulk
-from zbroker.storage.fulltext import Word
+from zbroker.storage.fulltext import Lookup, Word
 from zbroker.storage.tables.clusters import members
 from zbroker.storage.tables.entries import entries
 
 Flags = NDArray[np.bool_]
+Find = Callable[[Lookup], Integers]
 
 #: Testing the rows of this many hits costs about as much as looking one common word up in the index.
 _HITS_FOR_A_PROBE = 50
@@ -32,7 +33,7 @@ _LAST = np.iinfo(np.uint64).max
 
 
 def first_hits(
-    connection: sa.Connection, clusters_of: ClustersOf, hits: HitColumns, query: Query, order: SortOrder, count: int
+    connection: sa.Connection, find: Find, hits: HitColumns, query: Query, order: SortOrder, count: int
 ) -> list[int]:
     """The ids of the first `count` hits. Those that lack the value come last in either direction."""
     if not count or not len(hits.ids):
@@ -40,7 +41,7 @@ def first_hits(
     title_keys = hits.rows["title_start"]
     values: NDArray[Any]
     if order.key == "relevance":
-        values = -_relevance(connection, clusters_of, hits, query)
+        values = -_relevance(connection, find, hits, query, len(hits.ids) if order.reverse else count)
         keys = [-values if order.reverse else values, title_keys]
     elif order.key == "year":
         values = hits.rows["year"]
@@ -68,7 +69,7 @@ def _candidates(keys: Sequence[NDArray[Any]], count: int) -> Integers:
         if len(tied) <= count:
             break
         values = key[tied]
-        last = np.partition(values, count - 1)[count - 1]
+        last = np.sort(values)[count - 1]  # Partitioning is slower where many are equal.
         certain.append(tied[values < last])
         count -= len(certain[-1])
         tied = tied[values == last]
@@ -76,28 +77,32 @@ def _candidates(keys: Sequence[NDArray[Any]], count: int) -> Integers:
 
 
 def _relevance(
-    connection: sa.Connection, clusters_of: ClustersOf, hits: HitColumns, query: Query
+    connection: sa.Connection, find: Find, hits: HitColumns, query: Query, count: int
 ) -> NDArray[np.float64]:
+    """The hits' scores. One that cannot be among the best `count` may be given too little."""
     scorer = Relevance(query)
-    satisfied = _probe(connection, clusters_of, hits.ids, scorer.probes, query)
+    satisfied = _probe(connection, find, hits.ids, scorer.probes, query)
 
     def with_any(probes: Sequence[Clause]) -> Flags:
         found: Flags = np.logical_or.reduce([np.zeros(len(hits.ids), bool), *(satisfied[each] for each in probes)])
         return found
 
     shares = scorer.shares(lambda probes: int(with_any(probes).sum()), len(hits.ids))
-    title_scores = np.zeros(len(hits.ids))
-    titled = with_any([probe for probe in scorer.probes if probe.field == "title"])
-    lengths = hits.rows["proper_length"][titled].tolist()
-    title_scores[titled] = list(map(scorer.title_score, hits.titles[titled].tolist(), lengths))
+    for_words = scorer.words_score(satisfied, shares)
     holders = hits.rows["holders"]
-    by_holders = np.array([holders_score(count) for count in range(holders.max() + 1)])
-    scores: NDArray[np.float64] = scorer.words_score(satisfied, shares) + title_scores + by_holders[holders]
+    for_holders = np.array([holders_score(each) for each in range(holders.max() + 1)])[holders]
+    titled = with_any([probe for probe in scorer.probes if probe.field == "title"])
+    if count < len(hits.ids):
+        titled &= for_words + TITLE_SHARE + for_holders >= np.sort(for_words + for_holders)[-count]
+    for_title = np.zeros(len(hits.ids))
+    lengths = hits.rows["proper_length"][titled].tolist()
+    for_title[titled] = list(map(scorer.title_score, hits.titles[titled].tolist(), lengths))
+    scores: NDArray[np.float64] = for_words + for_title + for_holders
     return scores
 
 
 def _probe(
-    connection: sa.Connection, clusters_of: ClustersOf, ids: Integers, probes: list[Clause], query: Query
+    connection: sa.Connection, find: Find, ids: Integers, probes: list[Clause], query: Query
 ) -> dict[Clause, Flags]:
     """For each one-word search, which of the clusters satisfy it."""
     required = [part for part in conjuncts(prepare(query)) if isinstance(part, Clause) and part.field in TEXT_FIELDS]
@@ -106,9 +111,8 @@ def _probe(
     unknown = {probe: Word(probe.text, probe.truncated) for probe in probes if probe not in certain}
     # A single word is no commoner than the hits, so the index is always quick for it.
     if len(set(unknown.values())) == 1 or len(ids) > _HITS_FOR_A_PROBE * len(unknown):
-        search = Search(connection, None, clusters_of=clusters_of)
         for probe, word in unknown.items():
-            satisfied[probe] = np.isin(ids, search.indexed_under([word], [probe.field]))
+            satisfied[probe] = np.isin(ids, find(index_lookup(connection, [word], [probe.field])), kind="table")
     elif unknown:
         tests = (sa.case((has_word(entries.c[probe.field], word), 1), else_=0) for probe, word in unknown.items())
         tested = sa.select(members.c.cluster_id, *tests).where(
