@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from zbroker.catalogue.stored_works import works_of
 from zbroker.errors import UsageError
 from zbroker.matching.facets import FacetValue
 from zbroker.query.sort_order import SortOrder
-from zbroker.query.tree import Query
+from zbroker.query.tree import TEXT_FIELDS, Clause, OpaqueQuery, Operand, Query, rewrite
 from zbroker.storage.fulltext import Lookup
 
 #: A search with fewer hits is quick enough to run again.
@@ -87,7 +87,7 @@ class Pager:
             raise UsageError(f"the offset and the limit must be 0 or more, not {offset if offset < 0 else limit}")
         snapshot.map_into_memory()
         state = current_state(snapshot.connection)
-        key = (state, query, source)
+        key = (state, query if isinstance(query, OpaqueQuery) else rewrite(query, _in_lower_case), source)
         clusters_of = partial(self._columns.clusters_of, snapshot.connection, snapshot.revision)
         find = partial(self._lookups.clusters, snapshot.connection, state, clusters_of=clusters_of)
         with self._lock:
@@ -108,6 +108,13 @@ class Pager:
             kept = sum(map(len, self._searches.values()))
             while len(self._searches) > _MOST_SEARCHES or (kept > _MOST_HITS and self._searches):
                 kept -= len(self._searches.popitem(last=False)[1])
+
+
+def _in_lower_case(operand: Operand) -> Operand:
+    """Let searches for "Whale" and for "whale" share their hits."""
+    if isinstance(operand, Clause) and operand.field in TEXT_FIELDS and operand.text.isascii():
+        return replace(operand, text=operand.text.lower())
+    return operand
 
 
 @dataclass(frozen=True)
@@ -165,4 +172,6 @@ class _Search:
         return first_hits(self.snapshot.connection, self.find_clusters, columns, self.query, self.order, count)
 
     def _columns_of(self, ids: Integers) -> HitColumns:
-        return self.columns.of(self.snapshot.connection, self.snapshot.revision, ids)
+        return self.columns.of(
+            self.snapshot.connection, self.snapshot.revision, ids, authors=self.order.key == "author"
+        )

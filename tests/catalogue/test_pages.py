@@ -64,7 +64,8 @@ def test_a_common_word_is_looked_up_once_until_it_is_pushed_out_or_the_store_cha
         return union.search(query, limit=0).total, len(asked)
 
     assert (search("author=anon"), search("author=anon and year=1901")) == ((7, 1), (3, 0))
-    assert (search("publisher=harbor"), search("author=anon and year=1900")) == ((7, 1), (4, 1))
+    assert search("publisher=Harbor") == (7, 1)
+    assert (search("publisher=harbor"), search("author=anon and year=1900")) == ((7, 0), (4, 1))
     union.delete("north", ["Beowulf"])
     assert search("author=anon and year=1901") == (2, 1)
 

@@ -52,7 +52,7 @@ class HitColumns(NamedTuple):
     ids: Integers
     #: The numbers named in `_ROW`. A missing year is 0.
     rows: NDArray[np.void]
-    #: Folded text, empty if it is missing.
+    #: Folded text, empty if it is missing. Authors are there only if they were asked for.
     titles: NDArray[np.object_]
     authors: NDArray[np.object_]
     #: The facet codes of all clusters, and what they stand for. Both only grow, so no lock is needed to read them.
@@ -74,7 +74,7 @@ class ClusterColumns:
         self._lock = threading.Lock()
         self._clear()
 
-    def of(self, connection: sa.Connection, revision: int, ids: Integers) -> HitColumns:
+    def of(self, connection: sa.Connection, revision: int, ids: Integers, *, authors: bool = False) -> HitColumns:
         """The values of these clusters, which must be live in the connection's snapshot at `revision`."""
         with self._lock:
             missing = self._missing(connection, revision, ids)
@@ -92,7 +92,8 @@ class ClusterColumns:
             if len(missing := self._missing(connection, revision, ids)):
                 self._put(member_summaries(connection, missing.tolist()), revision)
             rows = self._rows.take(ids)
-            return HitColumns(ids, rows, self._titles[ids], self._authors[ids], self._pool, self._codes)
+            names = self._authors[ids if authors else ids[:0]]
+            return HitColumns(ids, rows, self._titles[ids], names, self._pool, self._codes)
 
     def clusters_of(self, connection: sa.Connection, revision: int, keys: Integers) -> Integers:
         """The distinct clusters of some live records, in order, in the connection's snapshot at `revision`."""

@@ -84,9 +84,7 @@ def note_fullness(member: Member, fullness: int) -> None:
 
 def may_have(member: Member, tag: str) -> bool:
     """Whether a member's description may have a field. Most records that lack it need not be read to tell."""
-    if member.edited or "description" in vars(member):
-        return True
-    return not plainly_lacks(member.raw.data, tag)
+    return member.edited is not None or not plainly_lacks(member.raw.data, tag)
 
 
 def copies_of(member: Member) -> list[Copy]:
