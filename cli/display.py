@@ -19,7 +19,6 @@ STATUS_STYLES = {"complete": "green", "partial": "yellow", "failed": "red", "ove
 _UNSAFE = r"\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff"
 _CONTROLS = re.compile(rf"[\x00-\x09\x0b-\x1f{_UNSAFE}]")
 _LEFT_BY_JSON = re.compile(f"[{_UNSAFE}]")
-_PLAIN_ASCII = bytes(range(0x7F))
 _PIPED_WIDTH = 200
 
 
@@ -69,12 +68,8 @@ def _capitalised(words: str) -> str:
 
 def print_json(value: object) -> None:
     text = json.dumps(value, ensure_ascii=False, indent=2 if sys.stdout.isatty() else None, default=str)
-    data = text.encode(errors="surrogatepass")
-    # Searching only what is not plain ASCII takes a tenth of the time.
-    if _LEFT_BY_JSON.search(data.translate(None, _PLAIN_ASCII).decode(errors="surrogatepass")):
-        data = _LEFT_BY_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text).encode()
     sys.stdout.flush()
-    sys.stdout.buffer.write(data + b"\n")
+    sys.stdout.buffer.write(_LEFT_BY_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text).encode() + b"\n")
 
 
 def complain(message: str) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from zbroker.catalogue.revisions import current_state
 from zbroker.catalogue.search.columns import ClusterColumns, HitColumns
 from zbroker.catalogue.search.facets import Integers
 from zbroker.catalogue.search.lookups import RecentLookups
-from zbroker.catalogue.search.ordering import first_hits
+from zbroker.catalogue.search.ordering import Find, first_hits
 from zbroker.catalogue.selection import select_ids
 from zbroker.catalogue.snapshot import Snapshot
 from zbroker.catalogue.stored_works import works_of
@@ -27,7 +27,6 @@ from zbroker.errors import UsageError
 from zbroker.matching.facets import FacetValue
 from zbroker.query.sort_order import SortOrder
 from zbroker.query.tree import TEXT_FIELDS, Clause, OpaqueQuery, Operand, Query, rewrite
-from zbroker.storage.fulltext import Lookup
 
 #: A search with fewer hits is quick enough to run again.
 _WORTH_REMEMBERING = 500
@@ -123,7 +122,7 @@ class _Search:
 
     snapshot: Snapshot
     columns: ClusterColumns
-    find_clusters: Callable[[Lookup], Integers]
+    find_clusters: Find
     hits: _Hits
     query: Query
     source: str | None

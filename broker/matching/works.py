@@ -104,11 +104,8 @@ def resolve(ties: Iterable[Tie]) -> dict[int, int]:
     return works
 
 
-def _distinct(cluster: Cluster) -> Iterable[Description]:
-    """One of a cluster's descriptions for each way of naming the work. Many libraries word these fields alike."""
-    descriptions = [member.description for member in cluster.records]
-    if len(descriptions) == 1:
-        return descriptions
+def _distinct(descriptions: Iterable[Description]) -> Iterable[Description]:
+    """One of the descriptions for each way of naming the work. Many libraries word these fields alike."""
     return {(each.format, *map(each.fields.get, TAGS)): each for each in descriptions}.values()
 
 
@@ -124,7 +121,7 @@ def with_works(clusters: Sequence[Cluster]) -> list[Cluster]:
     keys, ties = [], set()
     linking: defaultdict[str, set[int]] = defaultdict(set)
     for cluster in clusters:
-        members = set(map(work_keys, _distinct(cluster)))
+        members = set(map(work_keys, _distinct(member.description for member in cluster.records)))
         key, own_ties = key_and_ties(cluster.id, members)
         keys.append(key)
         ties |= own_ties

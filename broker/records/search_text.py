@@ -88,13 +88,13 @@ def _marked(fields: Iterable[tuple[str, str]]) -> MarkedText:
             groups[_GROUP_OF_TAG[tag]] += "\x1e" + text
     names, works = _names_and_titles(groups["names"])
     series = _series(
-        _with_articles_marked(groups["series, article in second indicator"], _COUNTED_IN_SECOND)
+        _COUNTED_IN_SECOND.sub(_mark_article, groups["series, article in second indicator"])
         + groups["series"]
         + _names_and_titles(groups["series under a name"])[1]
     )
     titles = _titles(
-        _with_articles_marked(groups["titles, article in second indicator"], _COUNTED_IN_SECOND)
-        + _with_articles_marked(groups["titles, article in first indicator"], _COUNTED_IN_FIRST)
+        _COUNTED_IN_SECOND.sub(_mark_article, groups["titles, article in second indicator"])
+        + _COUNTED_IN_FIRST.sub(_mark_article, groups["titles, article in first indicator"])
         + groups["titles"]
         + works
     )
@@ -138,10 +138,6 @@ def without_article(title: str, nonfiling: str) -> str:
             if 0 < end < len(title) and not title[end - 1].isalnum():
                 return title[end:]
     return title
-
-
-def _with_articles_marked(fields: str, counted: re.Pattern[str]) -> str:
-    return fields and counted.sub(_mark_article, fields)
 
 
 def _mark_article(field: re.Match[str]) -> str:

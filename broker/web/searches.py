@@ -107,6 +107,11 @@ class Listing:
         return len(self.result.works if self.options.by_work else self.result)
 
     @property
+    def omissions(self) -> Sequence[str]:
+        """What a live search missed. A store misses nothing: its other hits are on other pages."""
+        return self.result.omissions if self.is_live else ()
+
+    @property
     def next_offset(self) -> int | None:
         """Where the next page begins, if there is one."""
         end = self.options.offset + self.options.limit

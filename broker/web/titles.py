@@ -46,4 +46,4 @@ async def found_title(state: WebState, options: SearchOptions, record: str) -> T
     listing = await Search(state, options).finished()
     cluster = await state.in_thread(listing.title_with, record)
     others = [each for each in listing.result if each.work == cluster.work and each is not cluster]
-    return Title(cluster, others[:_EDITIONS_SHOWN], len(others), listing.result.omissions if listing.is_live else ())
+    return Title(cluster, others[:_EDITIONS_SHOWN], len(others), listing.omissions)

@@ -40,7 +40,7 @@ class RecentLookups:
             if key in self._found:
                 self._found.move_to_end(key)
                 return self._found[key]
-        # Making a Python number of each key would take longer than the lookup.
+        # Making a Python number of each key would take about as long as the lookup.
         found = clusters_of(np.fromstring(bulk.fetch_ids_as_text(connection, *lookup), np.int64, sep=" "))
         with self._lock:
             if len(found) >= _WORTH_REMEMBERING and key not in self._found:

@@ -7,7 +7,7 @@ from typing import Any
 
 from zbroker.records.holdings.copies import Copy
 from zbroker.records.holdings.enumeration import spelled_out
-from zbroker.records.model import subfields
+from zbroker.records.model import Subfield, subfields
 
 #: The members of an OPAC record's holdings and of their items, as JSON has them.
 _OPAC_HOLDINGS = dict.fromkeys((
@@ -19,17 +19,6 @@ _OPAC_ITEM = dict.fromkeys((
     "available_now", "availability_date", "available_through", "restrictions", "item_id", "renewable", "on_hold",
     "enumeration_and_chronology", "midspine", "temporary_location",
 ))  # fmt: skip
-#: The attribute that each subfield of an 852 goes to, and what stands between several values of it.
-_ATTRIBUTES = {
-    "a": ("institution", ", "),
-    "b": ("location", ", "),
-    "c": ("shelving_location", ", "),
-    **dict.fromkeys("hijklm", ("call_number", " ")),
-    "t": ("copy_number", ", "),
-    "p": ("barcode", ", "),
-    "z": ("public_note", "; "),
-    "3": ("enumeration", "; "),
-}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,20 +67,22 @@ class Holding:
 
 def holding_of(copy: Copy) -> Holding:
     """What a copy's fields say."""
-    parts = subfields(copy.location.text or "".join(copy.location.alternates))
-    parts += [part for each in copy.details for part in subfields(each.text) if part[0] == "z"]
-    if copy.details and not any(code == "3" and value.strip() for code, value in parts):
-        parts += [("3", volumes) for volumes in _volumes(copy)]
-    said: dict[str, str] = {}
-    for code, value in parts:
-        if code in _ATTRIBUTES and (value := value.strip()):
-            name, separator = _ATTRIBUTES[code]
-            said[name] = f"{said[name]}{separator}{value}" if name in said else value
-    return Holding(**said, available=copy.available)
+    location = subfields(copy.location.text or "".join(copy.location.alternates))
+    details = [part for each in copy.details for part in subfields(each.text)]
+    statements = [part for each in copy.details if each.tag in ("866", "867", "868") for part in subfields(each.text)]
+    return Holding(
+        institution=_joined(location, "a", ", "),
+        location=_joined(location, "b", ", "),
+        shelving_location=_joined(location, "c", ", "),
+        call_number=_joined(location, "hijklm", " "),
+        copy_number=_joined(location, "t", ", "),
+        barcode=_joined(location, "p", ", "),
+        public_note=_joined(location + details, "z", "; "),
+        enumeration=_joined(location, "3", "; ") or _joined(statements, "a", "; ") or spelled_out(copy.details) or None,
+        available=copy.available,
+    )
 
 
-def _volumes(copy: Copy) -> list[str]:
-    """The volumes or issues that a copy's further fields state, in words or else in codes."""
-    statements = (each.text for each in copy.details if each.tag in ("866", "867", "868"))
-    stated = [value for text in statements for code, value in subfields(text) if code == "a" and value.strip()]
-    return stated or [spelled_out(copy.details)]
+def _joined(parts: list[Subfield], codes: str, separator: str) -> str | None:
+    values = [value.strip() for code, value in parts if code in codes]
+    return separator.join(filter(None, values)) or None

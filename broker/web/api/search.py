@@ -107,7 +107,7 @@ async def search_records(request: Request, suffix: Suffix, options: Annotated[Fi
         raise HTTPException(502, "Every target failed.")
     name = "results" if listing.result.status == "complete" else "results-incomplete"
     file = await state.in_thread(lambda: records_file(listing.clusters, name, suffix))
-    return _with_omissions(file, listing.result.omissions if listing.is_live else ())
+    return _with_omissions(file, listing.omissions)
 
 
 @router.get("/titles/{id}", **schemas.gives(schemas.Title))
